@@ -1,0 +1,78 @@
+"""Figures, tables and computed sentences that look the same in JupyterLab and on the site. Needs IPython."""
+
+import base64
+import html
+import io
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+from PIL import Image
+
+
+def say(markdown: str) -> None:
+    """Show a sentence whose numbers were computed."""
+    display({"text/markdown": markdown, "text/plain": markdown}, raw=True)
+
+
+def figure(fig: Figure, alt: str) -> None:
+    """Show a figure, with a description for readers who cannot see it."""
+    display({"image/png": _png(fig), "text/plain": alt}, metadata={"image/png": {"alt": alt}}, raw=True)
+
+
+def table(data: pd.DataFrame | pd.Series | Mapping[Any, Any], digits: int | str | Mapping[Any, int | str] = 3) -> None:
+    """Show a table in which all text stays text. A mapping gives the rows.
+
+    `digits` is a number of decimals or a format such as ".1e", for all columns or by column.
+    """
+    if isinstance(data, Mapping):
+        data = pd.DataFrame([dict(row) for row in data.values()], index=pd.Index(list(data)))
+    frame = data.to_frame(data.name or "value") if isinstance(data, pd.Series) else data
+    text = pd.DataFrame(index=frame.index, columns=frame.columns, dtype=object)
+    for position, column in enumerate(frame.columns):
+        spec = digits.get(column, 3) if isinstance(digits, Mapping) else digits
+        text.iloc[:, position] = [_cell(value, spec) for value in frame.iloc[:, position]]
+    with pd.option_context("display.html.use_mathjax", False, "display.max_colwidth", None):
+        page = text.to_html(border=0).replace("$", "<span>$</span>")  # maths cannot span elements
+        display({"text/html": f'<div style="overflow-x:auto">{page}</div>', "text/plain": text.to_string()}, raw=True)
+
+
+def explore(draw: Callable[[Any], Figure], values: Sequence[Any], label: Callable[[Any], str], alt: str) -> None:
+    """Show `draw(value)` with a slider over `values`. Every frame is drawn now, so it needs no kernel later."""
+    frames = "".join(
+        f'<div {"hidden" if k else ""}><p style="margin:0">{html.escape(label(value))}</p>'
+        f'<img style="max-width:100%" alt="{html.escape(f"{alt} ({label(value)})")}" '
+        f'src="data:image/png;base64,{_png(draw(value))}"></div>'
+        for k, value in enumerate(values)
+    )
+    move = "[...this.closest('.explore').lastElementChild.children].forEach((f, k) => f.hidden = k != this.value)"
+    slider = (
+        f'<input type="range" min="0" max="{len(values) - 1}" value="0" autocomplete="off" '
+        f'style="width:60%;vertical-align:middle" oninput="{move}">'
+    )
+    page = f'<div class="explore"><label>Drag to explore {slider}</label><div>{frames}</div></div>'
+    display({"text/html": page, "text/plain": alt}, raw=True)
+
+
+def _cell(value: object, spec: int | str) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral) or not isinstance(value, float | np.floating):
+        return str(value)
+    if np.isnan(value):
+        return "-"
+    return format(value, f"z.{spec}f" if isinstance(spec, int) else spec).replace("inf", "∞")
+
+
+def _png(fig: Figure) -> str:
+    """A figure as base64, with a palette, which keeps notebooks small."""
+    full, small = io.BytesIO(), io.BytesIO()
+    fig.savefig(full, format="png", dpi=110, facecolor="white")
+    plt.close(fig)
+    Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
+    return base64.b64encode(small.getvalue()).decode()

@@ -1,0 +1,153 @@
+"""The record of every published number beside ours, with a verdict that one rule computes."""
+
+import html
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._files import write_atomically
+from .errors import DataError
+
+KEY = ["table", "row", "column"]
+COLUMNS = [*KEY, "published", "ours", "verdict", "note"]
+MARKS = {"match": "✓", "close": "≈", "differs": "✗", "no data": "∅"}
+_TINTS = {"match": "#009E7322", "close": "#E69F0033", "differs": "#D55E0044", "no data": "#88888822"}
+_PRINTED = re.compile(r"([<>]?) ?(-?\d+(?:\.(\d+))?)")
+
+Value = float | bool | str
+
+
+def verdict(published: str, ours: Value, tolerance: float) -> str:
+    """ "match" if equal at the printed precision, "close" if within `tolerance`, and otherwise "differs".
+
+    A printed bound, such as "> 56", is a match if it holds. A word, such as "yes" or "-", must be the same word.
+    """
+    printed = _PRINTED.fullmatch(published)
+    if printed is None or isinstance(ours, str | bool | np.bool_):
+        return "match" if _text(published, ours) == published else "differs"
+    relation, distance = printed[1], float(ours) - float(printed[2])
+    half_a_digit = 0.5 * 10.0 ** -len(printed[3] or "")
+    if {"<": distance < 0, ">": distance > 0, "": abs(distance) <= half_a_digit * (1 + 1e-9)}[relation]:
+        return "match"
+    return "close" if abs(distance) <= tolerance else "differs"
+
+
+class Ledger:
+    """One paper's ledger, as seen from a notebook in its chapter's folder.
+
+    `published` is a CSV file with the columns table, row, column, published and tolerance.
+    """
+
+    def __init__(self, paper: str, published: str | Path = "published.csv", folder: str | Path = "../../book/ledger"):
+        self.paper, self.path = paper, Path(folder, f"{paper}.csv")
+        self._printed = _read(Path(published)).set_index(KEY)
+        if self._printed.index.has_duplicates or self._printed.groupby("table")["tolerance"].nunique().max() > 1:
+            raise DataError(f"{published} must list each cell once, and give each table one tolerance.")
+        self._entries: dict[tuple[str, str, str], list[str]] = {}
+
+    def published(self, table: str) -> pd.DataFrame:
+        """A printed table as numbers. A word or a bound becomes NaN."""
+        return _wide(self._cells(table), "published").apply(pd.to_numeric, errors="coerce")
+
+    def record(self, table: str, ours: pd.DataFrame | Mapping[Any, Mapping[Any, Value]], note: str = "") -> None:
+        """Judge our values, given as a DataFrame or as {row: {column: value}}, in the table's own unit."""
+        for row, values in (ours.to_dict("index") if isinstance(ours, pd.DataFrame) else ours).items():
+            for column, value in values.items():
+                if (key := (table, str(row), str(column))) not in self._printed.index:
+                    raise DataError(f"The paper prints no cell {key}.")
+                if isinstance(value, float) and math.isnan(value):
+                    raise DataError(f"Our value for {key} is NaN. If it cannot be computed, say so with no_data.")
+                published, tolerance = self._printed.loc[key, ["published", "tolerance"]]
+                judged = verdict(published, value, float(tolerance))
+                self._entries[key] = [published, _text(published, value), judged, note]
+
+    def no_data(self, table: str, note: str) -> None:
+        """Mark the cells of `table` that have not been recorded as impossible to check, and say why."""
+        for row, column, published in self._cells(table)[["row", "column", "published"]].to_numpy():
+            self._entries.setdefault((table, row, column), [published, "", "no data", note])
+
+    def rows(self, *tables: str) -> pd.DataFrame:
+        """What has been recorded for these tables, or for all, in the paper's order."""
+        keys = [key for key in self._printed.index if key in self._entries and (not tables or key[0] in tables)]
+        return pd.DataFrame([[*key, *self._entries[key]] for key in keys], columns=COLUMNS)
+
+    def show(self, table: str) -> None:
+        """Display a table with the printed value above ours in each cell, and the count of verdicts."""
+        from IPython.display import display
+
+        rows, tolerance = self.rows(table), float(self._cells(table)["tolerance"].iloc[0])
+        counts = ", ".join(f"{MARKS[v]} {n} {v}" for v in MARKS if (n := (rows["verdict"] == v).sum()))
+        caption = f"{table}: printed value above, ours below in bold. {counts}"
+        caption += f" (close means within {tolerance:g})." if tolerance else "."
+        rows["cell"] = [
+            f'<div style="background:{_TINTS[judged]};padding:1px 3px;white-space:nowrap" title="{judged}">'
+            f"{html.escape(published)}<br><b>{html.escape(ours)}</b> {MARKS[judged]}</div>"
+            for published, ours, judged in rows[["published", "ours", "verdict"]].to_numpy()
+        ]
+        grid = _wide(rows, "cell").fillna("").rename(index=html.escape, columns=html.escape)
+        with pd.option_context("display.max_colwidth", None):
+            page = grid.to_html(escape=False, border=0, classes="ledger")
+        page = f'<p>{html.escape(caption)}</p><div style="overflow-x:auto">{page}</div>'
+        display({"text/html": page, "text/plain": caption}, metadata={"ledger": [self.paper, table]}, raw=True)
+
+    def save(self) -> None:
+        """Write the recorded tables into the paper's ledger, and leave its other tables as they are.
+
+        With EITLIB_LEDGER=check, as in the tests, nothing is written and a stale file raises DataError.
+        """
+        ours = self.rows()
+        expected = self._printed.reset_index().loc[lambda cells: cells["table"].isin(ours["table"])]
+        if len(expected) != len(ours):
+            missing = next(key for key in expected.set_index(KEY).index if key not in self._entries)
+            raise DataError(f"The cell {missing} has not been recorded.")
+        stored = _read(self.path) if self.path.exists() else ours.iloc[:0]
+        replaced = stored["table"].isin(ours["table"])
+        if _same(stored[replaced].reset_index(drop=True), ours):
+            return
+        if os.environ.get("EITLIB_LEDGER") == "check":
+            raise DataError(f"{self.path.name} is stale. Run this notebook again, and commit the ledger with it.")
+        merged = pd.concat([stored[~replaced], ours]).set_index(KEY)
+        in_order = merged.loc[[key for key in self._printed.index if key in merged.index]]
+        write_atomically(self.path, in_order.to_csv(lineterminator="\n"))
+
+    def _cells(self, table: str) -> pd.DataFrame:
+        cells = self._printed.reset_index().loc[lambda cells: cells["table"] == table]
+        if cells.empty:
+            raise DataError(f"The paper has no table {table!r}.")
+        return cells
+
+
+def _read(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, dtype=str, keep_default_na=False)
+
+
+def _wide(cells: pd.DataFrame, value: str) -> pd.DataFrame:
+    wide = cells.pivot(index="row", columns="column", values=value)
+    return wide.loc[cells["row"].unique(), cells["column"].unique()].rename_axis(index=None, columns=None)
+
+
+def _text(published: str, ours: Value) -> str:
+    """Our value with two digits more than the print."""
+    if isinstance(ours, bool | np.bool_):
+        return "yes" if ours else "no"
+    if isinstance(ours, str | int | np.integer):
+        return str(ours)
+    printed = _PRINTED.fullmatch(published)
+    return f"{ours:z.{2 + (len(printed[3] or '') if printed else 3)}f}"
+
+
+def _same(stored: pd.DataFrame, ours: pd.DataFrame) -> bool:
+    """Equal, except that the last decimal of `ours` may be one off, as it can be on another processor."""
+    if stored.drop(columns="ours").to_numpy().tolist() != ours.drop(columns="ours").to_numpy().tolist():
+        return False
+    for old, new in zip(stored["ours"], ours["ours"], strict=True):
+        a, b = _PRINTED.fullmatch(old), _PRINTED.fullmatch(new)
+        if old != new and not (a and b and b[3] and abs(float(a[2]) - float(b[2])) < 1.5 * 10.0 ** -len(b[3])):
+            return False
+    return True

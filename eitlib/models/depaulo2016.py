@@ -1,0 +1,75 @@
+"""de Paulo, de Oliveira and Costa (2016): tracking variance against excess return, in closed form."""
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from ..errors import DataError
+from ..market import Array, Market, arrays
+from ..solution import Solution, verify
+
+REMEDY = "Use fewer assets, or pass shrinkage='ledoit-wolf'."
+
+
+def quadratic_tracking(
+    market: Market, risk_weight: float = 0.8, return_weight: float = 0.15, *, shrinkage: float | str | None = None
+) -> Solution:
+    """Problem (6), solved by formula (12) with sample moments as in Remark 1. Weights may be negative.
+
+    The objective is that of (6), which leaves out the index's variance, a constant.
+
+    `shrinkage` moves the covariances towards a multiple of the identity, which makes a singular
+    matrix usable: give a fraction between 0 and 1, or "ledoit-wolf" to have it estimated.
+    """
+    from scipy.linalg import solve
+
+    rho, xi = _checks.number("risk_weight", risk_weight, low=0), _checks.number("return_weight", return_weight, low=0)
+    if rho == 0:
+        raise DataError("risk_weight must be positive, or the problem has no minimum.")
+    returns, index = arrays(market)
+    gamma, with_index = _covariances(returns, index, market.returns.columns, shrinkage)
+    r, e = returns.mean(axis=0), np.ones(len(gamma))
+
+    pull = with_index + xi / (2 * rho) * r
+    a, b = solve(gamma, np.column_stack([pull, e]), assume_a="pos").T
+    w = a + (1 - a.sum()) / b.sum() * b
+
+    verify("the budget", abs(w.sum() - 1))
+    verify("the first-order condition (9)", np.ptp(gamma @ w - pull) / (np.abs(gamma).max() * np.abs(w).sum()))
+    objective = rho * (w @ gamma @ w - 2 * w @ with_index) - xi * (w @ r - index.mean())
+    return Solution(pd.Series(w, index=market.returns.columns, name="weight"), float(objective))
+
+
+def _covariances(returns: Array, index: Array, assets: pd.Index, shrinkage: float | str | None) -> tuple[Array, Array]:
+    """The assets' covariance matrix, and their covariances with the index."""
+    periods, n = returns.shape
+    if periods < 3 or not np.ptp(returns, axis=0).any():
+        raise DataError("The covariance matrix is singular: it needs at least 3 periods, and returns that vary.")
+    centred = returns - returns.mean(axis=0)
+    if isinstance(shrinkage, str):
+        from sklearn.covariance import ledoit_wolf_shrinkage
+
+        _checks.choice("shrinkage", shrinkage, ("ledoit-wolf",))
+        shrinkage = float(ledoit_wolf_shrinkage(returns))
+    delta = 0.0 if shrinkage is None else _checks.number("shrinkage", shrinkage, 0, 1)
+    if delta < 1e-10:
+        _refuse_singular(centred, assets)
+    gamma = centred.T @ centred / (periods - 1)
+    variance = np.trace(gamma) / n
+    gamma *= 1 - delta
+    gamma[np.diag_indices(n)] += delta * variance
+    return gamma, (1 - delta) * centred.T @ index / (periods - 1)
+
+
+def _refuse_singular(centred: Array, assets: pd.Index) -> None:
+    periods, n = centred.shape
+    singular = "The covariance matrix is singular:"
+    if n >= periods:
+        raise DataError(f"{singular} {n} assets need at least {n + 1} periods, and there are {periods}. {REMEDY}")
+    _, sizes, directions = np.linalg.svd(centred, full_matrices=False)
+    if sizes[-1] > 1e-7 * sizes[0]:
+        return
+    names = [str(name) for name in assets[np.abs(directions[-1]) > 1e-5]]
+    listed = ", ".join(names[:6]) + (", ..." if len(names) > 6 else "")
+    cause = {1: "has a constant return", 2: "duplicate each other"}.get(len(names), "are linearly dependent")
+    raise DataError(f"{singular} {listed} {cause}. {REMEDY}")

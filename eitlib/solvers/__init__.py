@@ -1,0 +1,5 @@
+"""The only part of eitlib that talks to solvers."""
+
+from ._pyomo import Outcome, solve
+
+__all__ = ["Outcome", "solve"]

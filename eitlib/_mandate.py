@@ -96,5 +96,7 @@ def weights_by_position(name: str, weights: Holdings, assets: pd.Index) -> Array
 def _by_position(holdings: Holdings, assets: pd.Index) -> Array:
     current = weights_by_position("holdings", holdings, assets)
     if current.min() < 0 or current.sum() > 1 + 1e-6:
-        raise DataError("holdings must be fractions of capital: none negative, and at most 1 in all (the rest is cash).")
+        raise DataError(
+            "holdings must be fractions of capital: none negative, and at most 1 in all (the rest is cash)."
+        )
     return current

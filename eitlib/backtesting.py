@@ -168,7 +168,9 @@ class _Account:
         returns = np.where(missing, self.missing_return, returns)
         gross = float(target @ returns)
         if gross <= -1:
-            raise InfeasibleError(f"The portfolio lost all its capital in period {period}, so the backtest cannot go on.")
+            raise InfeasibleError(
+                f"The portfolio lost all its capital in period {period}, so the backtest cannot go on."
+            )
         self.rows.append((gross, np.abs(target - self.weights).sum(), np.abs(target[missing]).sum()))
         self.weights = target * (1 + returns) / (1 + gross)
 

@@ -74,5 +74,7 @@ def _png(fig: Figure) -> str:
     full, small = io.BytesIO(), io.BytesIO()
     fig.savefig(full, format="png", dpi=110, facecolor="white")
     plt.close(fig)
-    Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
+    Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        small, "png"
+    )
     return base64.b64encode(small.getvalue()).decode()

@@ -40,7 +40,9 @@ def load(name: str = "demo") -> Market:
     """
     key = str(name).strip().lower()
     if key not in _CATALOGUE:
-        near = [known for known in _CATALOGUE if known.endswith(f"/{key}")] or difflib.get_close_matches(key, _CATALOGUE)
+        near = [known for known in _CATALOGUE if known.endswith(f"/{key}")] or difflib.get_close_matches(
+            key, _CATALOGUE
+        )
         hint = f" Did you mean {near[0]!r}?" if near else ""
         raise DataError(f"There is no data set {name!r}.{hint} The names are: {', '.join(_CATALOGUE)}.")
     read, files = _CATALOGUE[key]

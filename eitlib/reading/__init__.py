@@ -67,9 +67,9 @@ def read_market(
     def read(file: Path, page: str | None, only: set[str] | None) -> tuple[pd.DataFrame, float]:
         with _naming(file):
             cells = read_sheet(file, encoding, page)
-            notes.extend(cells.notes)
             reading = Reading(dayfirst, decimal, kind != "prices", lambda name: only is None or _fold(name) in only)
             table = read_table(cells, reading, file.stem)
+            notes.extend(cells.notes)
             if len(table) < (3 if kind == "prices" else 2) or not table.count().any():
                 raise DataError("it has too few rows of values. A market needs at least 3 prices or 2 returns.")
             per_year = periods_per_year or _calendar.periods_per_year(table.index)
@@ -90,7 +90,9 @@ def read_market(
         second, index_per_year = read(Path(benchmark).expanduser(), None, None)
         index = _benchmark_from(second, table, notes)
         if index_per_year != per_year and missing == "raise":
-            raise DataError(f"The assets have {per_year:g} periods a year but the benchmark has {index_per_year:g}. Pass missing='drop_dates'.")
+            raise DataError(
+                f"The assets have {per_year:g} periods a year but the benchmark has {index_per_year:g}. Pass missing='drop_dates'."
+            )
         if _fold(index.name) in by_name:
             index = index.rename(f"{index.name} (benchmark)")
     else:
@@ -127,7 +129,9 @@ def _unknown(role: str, name: object, known: dict[str, str]) -> str:
 def _benchmark_from(second: pd.DataFrame, assets: pd.DataFrame, notes: list[str]) -> pd.Series:
     """The one series of a benchmark's file, over the assets' dates."""
     if second.shape[1] != 1:
-        raise DataError(f"The benchmark's file must hold one series, not {list(second.columns[:5])}. Keep only the index.")
+        raise DataError(
+            f"The benchmark's file must hold one series, not {list(second.columns[:5])}. Keep only the index."
+        )
     index = second.iloc[:, 0].loc[assets.index[0] : assets.index[-1]]
     if not index.index.isin(assets.index).any():
         raise DataError(

@@ -17,7 +17,9 @@ def periods_per_year(dates: pd.DatetimeIndex) -> float:
     for (least, most), periods in _SPACINGS.items():
         if least <= days <= most:
             return 365 if periods == 252 and (dates.dayofweek >= 5).mean() > 0.25 else periods
-    raise DataError(f"The dates are typically {days:g} days apart, which is no usual frequency. Pass periods_per_year=.")
+    raise DataError(
+        f"The dates are typically {days:g} days apart, which is no usual frequency. Pass periods_per_year=."
+    )
 
 
 def to_returns(

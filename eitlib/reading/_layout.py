@@ -13,14 +13,27 @@ import pyarrow.compute as pc
 
 from ..errors import DataError
 from ._dates import is_date, parse_dates
-from ._numbers import parse_numbers
+from ._numbers import MISSING, parse_numbers
 from ._sheet import MAX_CELLS, TYPED, Sheet, refuse_beyond
 
 _HEAD = 200  # rows in which the table must begin
 _PRICES = ["adjclose", "adjustedclose", "adjusted", "close", "closelast", "closeprice", "price", "last", "value"]
 _RETURNS = ["return", "returns", "ret"]
-_FIELDS = {*_PRICES, *_RETURNS, "open", "high", "low", "volume", "vol", "dividends", "stocksplits", "capitalgains", "change"}
+_FIELDS = {
+    *_PRICES,
+    *_RETURNS,
+    "open",
+    "high",
+    "low",
+    "volume",
+    "vol",
+    "dividends",
+    "stocksplits",
+    "capitalgains",
+    "change",
+}
 _TICKERS = {"ticker", "tickers", "symbol", "asset", "stock", "security", "code", "tic", "isin", "permno", "instrument"}
+_UNIT = re.compile(r"\W*|USD|EUR|GBP|\(.*\)|\[.*\]")  # or nothing: a row of these is not the row of names
 _DATES = {"date", "dates", "datetime", "time", "timestamp", "day", "week", "month", "year", "period", "datum", "data"}
 
 
@@ -50,12 +63,15 @@ def read_table(sheet: Sheet, reading: Reading, stem: str) -> pd.DataFrame:
 
     fields, names = _field_and_name_rows(header, date_column)
     others = [k for k in range(len(columns)) if k != date_column and not _is_filler(names[k], columns[k])]
+    preferred = _RETURNS + _PRICES if reading.returns else _PRICES + _RETURNS
+    ticker = None if fields else _ticker_column(names, columns, others, dates)
+    if ticker is None and (remarks := [k for k in others if _is_remarks(columns[k])]):
+        others = sorted(set(others) - set(remarks))
+        sheet.notes.append(f"Left out the columns with words but no numbers: {[names[k] or k + 1 for k in remarks]}.")
     for k in others:
         if not names[k]:
             row = rows[pc.index(pc.not_equal(columns[k].cast(pa.string()), ""), True).as_py()]
             raise DataError(f"column {k + 1} has no name, but row {row} has a value in it. Name it, or mend the row.")
-    preferred = _RETURNS + _PRICES if reading.returns else _PRICES + _RETURNS
-    ticker = None if fields else _ticker_column(names, columns, others, dates)
     if ticker is not None:
         chosen = [_value_column([k for k in others if k != ticker], names, preferred)]
     elif others and all(_key(names[k]) in _FIELDS for k in others) and any(_key(names[k]) in preferred for k in others):
@@ -150,7 +166,10 @@ def _end_of_table(sheet: Sheet, start: int, date_column: int) -> int:
 
 def _field_and_name_rows(header: list[list[str]], date_column: int) -> tuple[list[str], list[str]]:
     """The tickers and, if there is a row such as yfinance's Close, High, Low, ..., the fields."""
-    rows = [row for row in header if any(cell for k, cell in enumerate(row) if k != date_column)][-2:] or header[-1:]
+    named = (row for row in header if not all(_UNIT.fullmatch(cell) for k, cell in enumerate(row) if k != date_column))
+    rows = list(named)[-2:] or header[-1:]
+    if rows[-1] is not header[-1] and not any(rows[-1][date_column + 2 :]) and all(header[-1][date_column + 1 :]):
+        rows = header[-1:]  # a title above tickers that look like units, such as USD and EUR
     if len(rows) == 2:
         upper = pd.Series(rows[0]).replace("", None).ffill().fillna("").tolist()  # a spreadsheet merges equal cells
         for fields, names in ((upper, rows[1]), (rows[1], upper)):
@@ -168,6 +187,15 @@ def _is_filler(name: str, column: Any) -> bool:
     counting = texts[0] in ("0", "1") and texts == [str(k + int(texts[0])) for k in range(len(codes))]
     shuffled = _key(name) in ("", "unnamed0") and len(texts) == len(codes) and all(map(str.isdecimal, texts))
     return counting or shuffled or (not name and texts == [""])
+
+
+def _is_remarks(column: Any) -> bool:
+    """Words and never a digit. Marks of missing values and spreadsheet errors are not words."""
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type) or re.search(r"\d", column[0].as_py()):
+        return False
+    if pc.any(pc.match_substring_regex(column, r"\pN")).as_py():
+        return False
+    return any(text.lower() not in MISSING and not text.startswith("#") for text in _distinct(column)[1])
 
 
 def _ticker_column(names: list[str], columns: list[Any], others: list[int], dates: pd.DatetimeIndex) -> int | None:
@@ -201,7 +229,9 @@ def _price_columns(others: list[int], names: list[str], fields: list[str], prefe
 def _refuse_repeats(names: list[str]) -> None:
     folded = pd.Index([name.casefold() for name in names])
     if folded.has_duplicates:
-        raise DataError(f"duplicate ticker {names[folded.duplicated().argmax()]!r}. Rename or delete one of its columns.")
+        raise DataError(
+            f"duplicate ticker {names[folded.duplicated().argmax()]!r}. Rename or delete one of its columns."
+        )
 
 
 def _pivot(dates: pd.DatetimeIndex, tickers: Any, values: np.ndarray, rows: np.ndarray) -> pd.DataFrame:

@@ -11,7 +11,23 @@ from ..errors import DataError
 from ..market import Array
 from ._sheet import TYPED
 
-_MISSING = ["", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "n.a.", "#n/a", "#n/a n/a", "nan", "null", "none", "<na>"]
+MISSING = [
+    "",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    ".",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#n/a n/a",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+]
 _PLAIN = r"^[-+]?\d+(\.\d+)?$"
 _EXPONENT = r"([eE][-+]?\d+)?"
 _VALID = {
@@ -82,7 +98,7 @@ class _Cells:
             column = pc.utf8_trim_whitespace(column)
             if pc.any(is_typed := pc.starts_with(column, TYPED)).as_py():
                 self.typed = pc.utf8_ltrim(pc.if_else(is_typed, column, None), TYPED)
-            skip = pc.or_(is_typed, pc.is_in(pc.utf8_lower(column), pa.array(_MISSING, column.type)))
+            skip = pc.or_(is_typed, pc.is_in(pc.utf8_lower(column), pa.array(MISSING, column.type)))
             column = pc.if_else(skip, None, column)
             if _any(column, r"[^\d.,eE+-]|-$"):
                 self.percent = _matches(column, r"%\)?$")

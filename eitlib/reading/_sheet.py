@@ -5,6 +5,7 @@ import csv
 import datetime
 import io
 import itertools
+import re
 import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -79,7 +80,9 @@ def _text(path: Path, encoding: str | None) -> Sheet:
     except (UnicodeError, LookupError) as error:
         raise DataError(f"its text cannot be decoded ({error}). Save it as UTF-8, or pass encoding=.") from error
     except csv.Error as error:
-        raise DataError(f"row {reader.line_num} is malformed ({error}). Look above it for an unclosed quote.") from error
+        raise DataError(
+            f"row {reader.line_num} is malformed ({error}). Look above it for an unclosed quote."
+        ) from error
     result.delimiter, result.notes = delimiter, notes
     return result
 
@@ -105,8 +108,12 @@ def _encoding(path: Path, notes: list[str]) -> str:
             sample = b"".join(itertools.islice((line for line in file if not line.isascii()), 200))
     # A few names are little evidence, so the commonest code page wins unless it reads clearly worse.
     guesses = list(from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=0.5))
-    western = not guesses or any("cp1252" in g.could_be_from_charset and g.chaos <= guesses[0].chaos + 0.05 for g in guesses)
+    western = not guesses or any(
+        "cp1252" in g.could_be_from_charset and g.chaos <= guesses[0].chaos + 0.05 for g in guesses
+    )
     name = "cp1252" if western else guesses[0].encoding
+    if western and re.search(rb"\xc3[\xa0-\xbf]", sample):  # an accented letter in UTF-8
+        raise DataError("it mixes UTF-8 with another encoding. Save it again as UTF-8, or pass encoding=.")
     notes.append(f"{path.name} is not UTF-8, and was read as {name}. If a name looks wrong, pass encoding=.")
     return name
 

@@ -9,9 +9,13 @@ from ..errors import DataError
 def check_prices(table: pd.DataFrame) -> None:
     """Refuse returns passed as prices, and prices that are not positive."""
     values = table.to_numpy()
-    if (values < 0).sum() > max(1, 0.15 * table.count().sum()) or (0 < np.nanmax(values) < 0.2 and len(table) > 2 and _jumpy(table)):
+    if (values < 0).sum() > max(1, 0.15 * table.count().sum()) or (
+        0 < np.nanmax(values) < 0.2 and len(table) > 2 and _jumpy(table)
+    ):
         raise DataError("the values look like returns, not prices. Pass kind='returns', or kind='percent' for percent.")
-    _refuse(table, (values <= 0) | np.isinf(values), "but a price must be positive. Correct it, or leave the cell empty")
+    _refuse(
+        table, (values <= 0) | np.isinf(values), "but a price must be positive. Correct it, or leave the cell empty"
+    )
     if len(table) >= 30 and table.median().between(0.98, 1.02).all() and _jumpy(table):
         raise DataError("the values look like 1 + return, not prices. Subtract 1, and pass kind='returns'.")
 

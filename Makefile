@@ -1,0 +1,62 @@
+# Every target makes .venv if it is missing. In a conda environment, add VENV= to use that instead.
+PYTHON ?= python3
+VENV ?= .venv
+TIME_LIMIT ?= 60
+HANDOUTS ?= _build/handouts
+
+ifeq ($(VENV),)
+RUN := python
+else
+RUN := $(VENV)/bin/python
+READY := $(VENV)/.ready
+endif
+
+# The work is spread over processes, so one thread each is fastest.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: book site test lab data lint refresh handouts milp bench help
+
+book: $(READY)  ## execute the notebooks and build the site in _build/html
+	$(RUN) -m tools.site --execute
+
+site: $(READY)  ## build the site from the committed outputs
+	$(RUN) -m tools.site
+
+test: $(READY)  ## run pytest, and the notebooks under nbval
+	$(RUN) -m tools.data --if-possible
+	$(RUN) -m pytest -q -n auto --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg \
+		notebooks book tests $(ARGS)
+
+lab: $(READY)  ## open the notebooks in JupyterLab
+	$(RUN) -m jupyterlab $(ARGS)
+
+data: $(READY)  ## download all the data
+	$(RUN) -m tools.data
+
+lint: $(READY)  ## run ruff and mypy
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) -m mypy
+
+refresh: $(READY)  ## execute notebooks in place, renewing outputs and ledger: NOTEBOOKS=file-or-folder
+	$(RUN) -m tools.notebooks $(NOTEBOOKS)
+
+handouts: $(READY)  ## write student copies without solutions: HANDOUTS=folder
+	$(RUN) -m tools.handouts "$(HANDOUTS)"
+
+milp: $(READY)  ## solve the 168 Omega MILPs: TIME_LIMIT=seconds JOBS=processes SCHEDULER=dask-address
+	$(RUN) notebooks/4-guastaroba2014/milp.py --time-limit $(TIME_LIMIT) $(if $(JOBS),--jobs $(JOBS)) \
+		$(if $(SCHEDULER),--scheduler $(SCHEDULER)) $(ARGS)
+
+bench: $(READY)  ## time eitlib against its rivals
+	$(RUN) -m tests.benchmark $(ARGS)
+
+help:  ## list the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile
+
+$(VENV)/.ready: pyproject.toml constraints.txt
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
+	$(PYTHON) -m venv $(VENV)
+	$(RUN) -m pip install --quiet --constraint constraints.txt --editable ".[book,test,cluster]"
+	touch $@

@@ -1,0 +1,30 @@
+title: Enhanced Index Tracking
+author: The Enhanced Index Tracking authors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, .venv, "**.ipynb_checkpoints"]
+
+execute:
+  execute_notebooks: "off"  # tools/site.py executes them: in parallel, and with no cache to go stale
+
+bibtex_bibfiles: [book/refs.bib]
+
+html:
+  home_page_in_navbar: true
+
+sphinx:
+  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
+  config:
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []
+      home_page_in_toc: true
+      use_download_button: true
+    nb_render_markdown_format: myst
+    myst_heading_anchors: 3
+    bibtex_reference_style: author_year
+    default_role: code
+    autodoc_typehints: none
+    add_module_names: true
+    napoleon_use_ivar: true

@@ -1,0 +1,50 @@
+"""Download the book's data, and say which of it a notebook lacks."""
+
+import argparse
+import sys
+from collections.abc import Iterable
+
+from eitlib import DataError
+from eitlib.datasets import fetch
+from eitlib.datasets._fetch import registry
+
+OPTIONAL = "bruni2016/NASDAQComp.mat"  # no notebook needs it unless a reader asks
+HOW = "Run 'make data' with a network connection, or set EITLIB_DATA to a folder that holds the data."
+
+
+def first_problem(prefixes: Iterable[str]) -> str | None:
+    """Fetch the files whose paths begin with one of `prefixes`. Stop at the first that fails, and return its error."""
+    starts = tuple(prefixes)
+    try:
+        for file in registry():
+            if file.startswith(starts) and file != OPTIONAL:
+                fetch(file)
+    except DataError as error:
+        return str(error)
+    return None
+
+
+def fetch_if_possible() -> None:
+    """Try each family of data sets once, so that a machine with no network waits for few time-outs."""
+    for family in sorted({file.split("/")[0] for file in registry()}, reverse=True):
+        if problem := first_problem([family]):
+            print(f"The {family} data is incomplete, so the notebooks that need it will not run.\n  {problem}")
+
+
+def main() -> None:
+    """Fetch everything."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--if-possible", action="store_true", help="report missing data, but do not fail")
+    if parser.parse_args().if_possible:
+        return fetch_if_possible()
+    if problem := first_problem([""]):
+        sys.exit(problem)
+    print("All the data that the book needs is here.")
+    try:
+        fetch(OPTIONAL)
+    except DataError as error:
+        print(f"One optional file is not. {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -32,6 +32,7 @@ def table(data: pd.DataFrame | pd.Series | Mapping[Any, Any], digits: int | str 
     """
     if isinstance(data, Mapping):
         data = pd.DataFrame([dict(row) for row in data.values()], index=pd.Index(list(data)))
+        data.columns = pd.Index(list(data.columns))  # tuples become levels
     frame = data.to_frame(data.name or "value") if isinstance(data, pd.Series) else data
     text = pd.DataFrame(index=frame.index, columns=frame.columns, dtype=object)
     for position, column in enumerate(frame.columns):

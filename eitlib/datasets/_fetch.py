@@ -5,7 +5,9 @@ import functools
 import hashlib
 import os
 import tempfile
+import warnings
 from pathlib import Path
+from types import ModuleType
 from typing import NamedTuple
 
 from ..errors import DataError
@@ -29,13 +31,11 @@ def registry() -> dict[str, Source]:
 
 def fetch(file: str) -> Path:
     """The path of a checked copy of one of the book's data files, such as "orlib/indtrack1.txt"."""
-    import pooch
-
     if file not in registry():
         raise DataError(f"{file!r} is not one of the book's data files.")
     source = registry()[file]
     folder = os.environ.get("EITLIB_DATA")
-    cached = Path(pooch.os_cache("eitlib")) / file
+    cached = Path(_pooch().os_cache("eitlib")) / file
     places = [Path(folder).expanduser() / file, cached] if folder else [cached]
     remedy = f"Download it from {' or '.join(source.urls)} and save it as"
     for path in places:
@@ -60,13 +60,18 @@ def fetch(file: str) -> Path:
     )
 
 
-def _download(url: str, checksum: str, target: Path) -> None:
-    import pooch
+def _pooch() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")  # in a notebook, a text progress bar will do
+        import pooch
+    return pooch
 
+
+def _download(url: str, checksum: str, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
         draft = Path(scratch, target.name)
-        pooch.HTTPDownloader(progressbar=True, timeout=TIMEOUT, chunk_size=65536)(url, str(draft), None)
+        _pooch().HTTPDownloader(progressbar=True, timeout=TIMEOUT, chunk_size=65536)(url, str(draft), None)
         if not _intact(draft, checksum):
             raise DataError("the download has the wrong checksum")
         draft.replace(target)

@@ -96,10 +96,11 @@ class _Tails:
 
     def cut(self, returns: Array, claimed: float) -> bool:
         """Add the most violated cut from each of several ranges of s. Return whether there was any."""
-        m, order = self.model, np.argsort(returns, kind="stable").tolist()
+        # Optima tie often. Rounding keeps the choice of cuts, and so of the optimum, the same on every processor.
+        m, order = self.model, np.argsort(returns.round(11), kind="stable").tolist()
         violation = self.index_tails + claimed * self.divisor - np.cumsum(returns[order])
         for sizes in np.array_split(np.arange(len(order)), min(CUTS_PER_ROUND, len(order))):
-            s = sizes[(violation / self.divisor)[sizes].argmax()]
+            s = sizes[(violation / self.divisor)[sizes].round(12).argmax()]
             if violation[s] > CONVERGED / 10:
                 tail = pyo.quicksum(m.portfolio.y[t] for t in order[: s + 1])
                 m.cuts.add(tail - self.divisor[s] * m.V >= self.index_tails[s])

@@ -91,7 +91,8 @@ def read_market(
         index = _benchmark_from(second, table, notes)
         if index_per_year != per_year and missing == "raise":
             raise DataError(
-                f"The assets have {per_year:g} periods a year but the benchmark has {index_per_year:g}. Pass missing='drop_dates'."
+                f"The assets have {per_year:g} periods a year but the benchmark has {index_per_year:g}. "
+"Pass missing='drop_dates'."
             )
         if _fold(index.name) in by_name:
             index = index.rename(f"{index.name} (benchmark)")
@@ -130,7 +131,7 @@ def _benchmark_from(second: pd.DataFrame, assets: pd.DataFrame, notes: list[str]
     """The one series of a benchmark's file, over the assets' dates."""
     if second.shape[1] != 1:
         raise DataError(
-            f"The benchmark's file must hold one series, not {list(second.columns[:5])}. Keep only the index."
+            f"The benchmark's file holds {list(second.columns[:5])}. Keep only the index in it."
         )
     index = second.iloc[:, 0].loc[assets.index[0] : assets.index[-1]]
     if not index.index.isin(assets.index).any():

@@ -33,7 +33,7 @@ _FIELDS = {
     "change",
 }
 _TICKERS = {"ticker", "tickers", "symbol", "asset", "stock", "security", "code", "tic", "isin", "permno", "instrument"}
-_UNIT = re.compile(r"\W*|USD|EUR|GBP|\(.*\)|\[.*\]")  # or nothing: a row of these is not the row of names
+_UNIT = re.compile(r"\W+|USD|EUR|GBP|\(.*\)|\[.*\]")  # a row of these may follow the row of names
 _DATES = {"date", "dates", "datetime", "time", "timestamp", "day", "week", "month", "year", "period", "datum", "data"}
 
 
@@ -94,9 +94,10 @@ def read_table(sheet: Sheet, reading: Reading, stem: str) -> pd.DataFrame:
         table = _pivot(dates, columns[ticker], values[:, 0], rows)
         return table[[name for name in table.columns if reading.wanted(name)]]
     if dates.has_duplicates:
-        first, second = rows[dates == dates[dates.duplicated()][0]][:2]
+        repeated = dates[dates.duplicated()][0]
+        first, second = rows[dates == repeated][:2]
         raise DataError(
-            f"duplicate date {dates[dates.duplicated()][0]:%Y-%m-%d} in rows {first} and {second}. Keep one row per date."
+            f"duplicate date {repeated:%Y-%m-%d} in rows {first} and {second}. Keep one row per date."
         )
     return pd.DataFrame(values, index=dates, columns=[names[k] for k in chosen], copy=False).sort_index()
 
@@ -166,16 +167,21 @@ def _end_of_table(sheet: Sheet, start: int, date_column: int) -> int:
 
 def _field_and_name_rows(header: list[list[str]], date_column: int) -> tuple[list[str], list[str]]:
     """The tickers and, if there is a row such as yfinance's Close, High, Low, ..., the fields."""
-    named = (row for row in header if not all(_UNIT.fullmatch(cell) for k, cell in enumerate(row) if k != date_column))
-    rows = list(named)[-2:] or header[-1:]
-    if rows[-1] is not header[-1] and not any(rows[-1][date_column + 2 :]) and all(header[-1][date_column + 1 :]):
-        rows = header[-1:]  # a title above tickers that look like units, such as USD and EUR
-    if len(rows) == 2:
-        upper = pd.Series(rows[0]).replace("", None).ffill().fillna("").tolist()  # a spreadsheet merges equal cells
-        for fields, names in ((upper, rows[1]), (rows[1], upper)):
-            keys = {_key(cell) for k, cell in enumerate(fields) if k != date_column and rows[1][k]}
-            if keys <= _FIELDS | {"repaired"} and keys & {*_PRICES, *_RETURNS} and sum(map(bool, rows[0])) > 1:
-                return fields, [name if rows[1][k] else "" for k, name in enumerate(names)]
+
+    def cells(row: list[str]) -> list[str]:
+        return [cell for k, cell in enumerate(row) if k != date_column and cell]
+
+    rows = [row for row in header if cells(row)] or header
+    if len(rows) == 3 and _key(rows[-1][date_column]) in _DATES and 2 * len(cells(rows[-1])) < len(cells(rows[-2])):
+        rows = rows[:-1]  # yfinance's third row names only the dates
+    if len(rows) > 1 and all(map(_UNIT.fullmatch, cells(rows[-1]))) and len(cells(rows[-2])) >= len(cells(rows[-1])):
+        rows = rows[:-1]
+    if len(rows) > 1 and sum(map(bool, rows[-2])) > 1:
+        upper = pd.Series(rows[-2]).replace("", None).ffill().fillna("").tolist()  # a spreadsheet merges equal cells
+        for fields, names in ((upper, rows[-1]), (rows[-1], upper)):
+            keys = [_key(cell) for cell in cells(fields)]
+            if 2 * sum(key in _FIELDS for key in keys) > len(keys) and set(keys) & {*_PRICES, *_RETURNS}:
+                return fields, [name if rows[-1][k] else "" for k, name in enumerate(names)]
     return [], list(rows[-1])
 
 

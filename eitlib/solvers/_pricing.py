@@ -76,7 +76,7 @@ class PricingSolver:
         if not outside.any():
             return np.empty(0, dtype=int)
         gain = np.where(outside, np.asarray(duals[: len(self.link)]) @ self.link, 0.0)
-        best = np.argsort(-gain, kind="stable")[:BATCH]
+        best = np.argsort(-gain.astype(np.float32), kind="stable")[:BATCH]  # the last bits depend on the processor
         return best[gain[best] > PAYS]
 
     def _add_assets(self, assets: NDArray[np.int_]) -> None:
@@ -97,6 +97,7 @@ class PricingSolver:
         status = self.mirror.run()
         if status not in (Status.kOptimal, Status.kInfeasible, Status.kTimeLimit) and not mixed:
             self.highs.clearSolver()  # an inherited basis can be ill-conditioned
+            self.highs.setOptionValue("primal_feasibility_tolerance", 1e-7)  # the answer is checked anyway
             self.highs.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
             status = self.mirror.run()
         return status

@@ -21,6 +21,7 @@ HIGHS_OPTIONS: dict[str, Any] = {
     "mip_feasibility_tolerance": 1e-8,
     "mip_rel_gap": 1e-7,
     "mip_abs_gap": 1e-10,
+    "qp_iteration_limit": 100_000,  # the QP solver can cycle on a badly scaled objective: fail, do not hang
 }
 NO_SOLUTION = "No solution satisfies all the constraints of the model."
 
@@ -52,7 +53,7 @@ def solve(
 
     Args:
         model: a linear or mixed-integer model or, for HiGHS, a convex quadratic one.
-        solver: "highs", "glpk", or "scip" for mixed-integer quadratic models (needs pyscipopt).
+        solver: "highs" or "glpk".
         time_limit: in seconds. GLPK rounds it up to a whole number.
         options: passed on to the solver, under the solver's own names.
     """
@@ -87,11 +88,6 @@ def _engine(solver: str, time_limit: float | None) -> tuple[Any, dict[str, Any]]
     if solver == "glpk":
         limit = {} if time_limit is None else {"tmlim": max(1, math.ceil(time_limit))}
         return pyo.SolverFactory("glpk", executable=_glpsol()), limit
-    if solver == "scip":
-        engine = pyo.SolverFactory("scip_direct")
-        if not engine.available(exception_flag=False):
-            raise SolverError("SCIP is not installed. Run: pip install pyscipopt")
-        return engine, {} if time_limit is None else {"limits/time": time_limit}
     raise SolverError(f"Unknown solver {solver!r}. Use 'highs' or 'glpk'.")
 
 

@@ -1,0 +1,64 @@
+"""The pieces of work that are timed. Each prepares its data, and returns a call that gives the objectives."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+import eitlib as eit
+
+from . import rivals
+
+Call = Callable[[], list[float]]
+
+
+def russell() -> eit.Market:
+    return eit.load("orlib/russell3000")
+
+
+def cold(who: str, problem: str, parameter: float | None) -> Call:
+    window, solver = russell()[:200], rivals.CONTESTANTS[who]
+    solver(eit.load("demo")[:100], problem, None if parameter is None else 0.001)  # so that imports are not timed
+    return lambda: [rivals.objective(window, problem, parameter, solver(window, problem, parameter))]
+
+
+def rolling(who: str) -> Call:
+    market, solver = russell(), rivals.CONTESTANTS[who]
+    solver(eit.load("demo"), "K_min", None)
+    if who == "eitlib":
+        return lambda: eit.backtest(eit.min_underperformance, market, progress=False).windows["objective"].tolist()
+    windows = [market[start : start + 200] for start in range(0, 88, 4)]
+    return lambda: [rivals.objective(window, "K_min", None, solver(window, "K_min", None)) for window in windows]
+
+
+def frontier(one_by_one: bool) -> Call:
+    window = russell()[:200]
+    high = (window.benchmark - window.returns[window.returns.mean().idxmax()]).max()
+    levels = np.linspace(eit.min_underperformance(window).objective, high, 100)
+    if one_by_one:
+        return lambda: [eit.max_excess_return(window, level).objective for level in levels]
+    return lambda: [solution.objective for solution in eit.excess_return_frontier(window, levels)]
+
+
+def simulated(who: str, assets: int) -> Call:
+    """A one-factor market with fat tails, and its average as the index."""
+    random = np.random.RandomState(0)
+    returns = 0.015 * random.standard_t(5, (200, 1)) * random.uniform(0.5, 1.5, assets)
+    returns = (returns + random.uniform(0.02, 0.05, assets) * random.standard_t(5, (200, assets))).clip(-0.9)
+    market = eit.Market(returns, returns.mean(axis=1))
+    return lambda: [rivals.objective(market, "K_min", None, rivals.CONTESTANTS[who](market, "K_min", None))]
+
+
+HANG_SENG = {
+    "K_min": eit.min_underperformance,
+    "φ(K)": lambda window: eit.max_excess_return(window, 0.01),
+    "CZSεD": eit.cumulative_dominance,
+    "SSD": eit.second_order_dominance,
+    "scaled SSD": lambda window: eit.second_order_dominance(window, scaled=True),
+    "OR": lambda window: eit.max_omega(window, "mean"),
+    "EOR": eit.max_omega,
+}
+
+
+def hang_seng(model: str) -> Call:
+    window = eit.load("orlib/hangseng")[:200]
+    return lambda: [HANG_SENG[model](window).objective]

@@ -1,0 +1,127 @@
+import hashlib
+import http.server
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import eitlib as eit
+from eitlib.datasets import _fetch
+
+FILE, CONTENTS = "orlib/indtrack1.txt", b"2 2\n100 110 99\n10 11 11\n20 10 20\n"
+
+
+@pytest.fixture
+def web(monkeypatch, tmp_path):
+    """A loopback publisher and mirror for a tiny file. Set `answers[path]`; `asked` lists the requests."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        answers, asked, release = {}, [], threading.Event()
+
+        def do_GET(self):
+            self.asked.append(self.path)
+            answer = self.answers.get(self.path)
+            if answer == "silence":
+                return self.release.wait(30)
+            self.send_response(404 if answer is None else 200)
+            self.send_header("Content-Length", str(len(CONTENTS)))
+            self.end_headers()
+            self.wfile.write(answer or b"")
+
+        def log_message(self, *_):
+            pass
+
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    urls = [f"http://127.0.0.1:{server.server_port}/{name}" for name in ("publisher", "mirror")]
+    source = _fetch.Source(f"sha256:{hashlib.sha256(CONTENTS).hexdigest()}", urls)
+    monkeypatch.setattr(_fetch, "registry", lambda: {FILE: source})
+    monkeypatch.setattr(_fetch._pooch(), "os_cache", lambda _: tmp_path / "cache")
+    monkeypatch.setenv("EITLIB_DATA", str(tmp_path / "data"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("EITLIB_OFFLINE")
+    yield Handler
+    Handler.release.set()
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_download_is_checked_cached_and_shown(web, capsys):
+    web.answers["/publisher"] = CONTENTS
+    market = eit.load("orlib/hangseng")
+    assert market.returns.to_numpy().tolist() == [[0.1, -0.5], [0, 1]] and market.benchmark.tolist() == [0.1, -0.1]
+    eit.load("orlib/hangseng")
+    assert web.asked == ["/publisher"] and "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("failure", [None, CONTENTS[:9], CONTENTS[::-1], "silence"], ids=["404", "cut", "wrong", "silent"])
+def test_a_broken_download_leaves_nothing_and_the_mirror_is_tried(web, failure, tmp_path, monkeypatch):
+    monkeypatch.setattr(_fetch, "TIMEOUT", 1 if failure == "silence" else 30)
+    web.answers["/publisher"] = failure
+    with pytest.raises(eit.DataError, match=r"indtrack1.txt.*Download it from http.*mirror.*save it as .*data"):
+        eit.load("orlib/hangseng")
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+    web.answers["/mirror"] = CONTENTS
+    assert len(eit.load("orlib/hangseng")) == 2
+
+
+def test_offline_makes_no_request(web, monkeypatch):
+    monkeypatch.setenv("EITLIB_OFFLINE", "1")
+    with pytest.raises(eit.DataError, match="EITLIB_OFFLINE"):
+        eit.load("orlib/hangseng")
+    assert not web.asked
+
+
+def test_the_data_folder_comes_first_and_is_checked(web, tmp_path):
+    for folder, contents in (("data", CONTENTS), ("cache", b"damaged")):
+        (tmp_path / folder / FILE).parent.mkdir(parents=True)
+        (tmp_path / folder / FILE).write_bytes(contents)
+    assert len(eit.load("orlib/hangseng")) == 2
+    (tmp_path / "data" / FILE).write_bytes(CONTENTS[:-3])
+    with pytest.raises(eit.DataError, match="indtrack1.txt is damaged.*Download it from"):
+        eit.load("orlib/hangseng")
+    assert not web.asked and (tmp_path / "data" / FILE).exists()
+
+
+def test_a_git_blob_checksum(tmp_path):
+    (tmp_path / "hello").write_bytes(b"hello\n")
+    assert _fetch._intact(tmp_path / "hello", "git-blob:ce013625030ba8dba906f756967f9e9ca394464a")
+    assert not _fetch._intact(tmp_path / "hello", "git-blob:" + "0" * 40)
+
+
+def test_an_unknown_name_gets_a_suggestion():
+    with pytest.raises(eit.DataError, match="Did you mean 'orlib/hangseng'"):
+        eit.load("hangseng")
+
+
+def test_the_demo_is_seeded_and_has_fat_tails():
+    demo = eit.load()
+    assert demo.returns.equals(eit.load("demo").returns) and demo.returns.kurt().median() > 1
+
+
+@pytest.mark.data("orlib/", "brescia/", "bruni2016/")
+def test_the_three_families():
+    shapes = {"orlib/russell2000": (290, 1319), "orlib/russell3000": (290, 2152), "bruni/ff49": (2325, 49), "brescia/gms-dd": (156, 100)}
+    assert {name: eit.load(name).returns.shape for name in shapes} == shapes
+    brescia, orlib = eit.load("brescia/orl-it1"), eit.load("orlib/hangseng")[:156]
+    assert np.allclose(brescia.returns, orlib.returns, atol=1e-6) and np.allclose(brescia.benchmark, orlib.benchmark, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("returns", "benchmark", "message"),
+    [
+        ([[0.1], [0.2]], [0.1], "2 periods but the benchmark has 1"),
+        ([0.1, 0.2], [0.1, 0.2], "one column per asset"),
+        ([[np.nan], [0.2]], [0.1, 0.2], "period 0 is missing"),
+        ([[-2.0], [1.0]], [0.1, 0.2], "not percent"),
+        ([[100, 50], [101, 51]], [0.1, 0.2], "look like prices"),
+        ([["a"], ["b"]], [0.1, 0.2], "only numbers"),
+        (pd.DataFrame([[0.1, 0.2]], columns=["A", "A"]), [0.1], "Duplicate asset: A"),
+        (pd.DataFrame({"A": [0.1, 0.2]}), pd.Series([0.1, 0.2], index=[1, 0]), "different periods"),
+        (pd.DataFrame({"A": 0.1}, index=pd.to_datetime(["2024-02-01", "2024-01-01"])), [0, 0], "oldest first"),
+    ],
+)
+def test_a_market_refuses_bad_input(returns, benchmark, message):
+    with pytest.raises(eit.DataError, match=message):
+        eit.Market(returns, benchmark)

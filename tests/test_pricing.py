@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import eitlib as eit
+from eitlib.parallel import grid
+from eitlib.solvers import _pricing
+
+from .oracles import LINEAR, random_market
+
+MODELS = LINEAR | {
+    "czsd with a level": lambda market, **options: eit.cumulative_dominance(market, 0.3, **options),
+    "scaled ssd": lambda market, **options: eit.second_order_dominance(market, 0.3, scaled=True, **options),
+    "or": lambda market, **options: eit.max_omega(market, "mean", 0.001, **options),
+}
+
+
+def outcome(model, market, **options):
+    try:
+        return model(market, **options).objective
+    except eit.InfeasibleError:
+        return "infeasible"
+
+
+@pytest.mark.parametrize("name", MODELS)
+@settings(max_examples=10)
+@given(seed=st.integers(0, 999), periods=st.sampled_from([8, 40]), cap=st.sampled_from([None, 0.1]), ties=st.booleans(), turnover=st.booleans())
+def test_pricing_finds_the_optimum_of_the_full_pyomo_model(name, seed, periods, cap, ties, turnover):
+    market = random_market(seed, periods, assets=24)
+    if ties:
+        market = eit.Market(np.tile(market.returns.round(2).to_numpy()[:, :12], 2), market.benchmark.round(2))
+    limits = {"max_weight": cap} | ({"max_turnover": 1.0, "holdings": dict.fromkeys(range(8), 1 / 8)} if turnover else {})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_pricing, "NARROW", 0)
+        patch.setattr(_pricing, "BATCH", 2)
+        fast = outcome(MODELS[name], market, **limits)
+    assert fast == pytest.approx(outcome(MODELS[name], market, pricing=False, **limits), rel=1e-7, abs=1e-8)
+
+
+def test_a_working_set_that_is_infeasible_at_first_grows_only_as_needed(monkeypatch):
+    market, added = random_market(1, periods=40, assets=1500), []
+    k_min = eit.min_underperformance(market).objective
+    best_means = market.returns[market.returns.mean().nlargest(_pricing.BATCH).index]
+    assert eit.min_underperformance(eit.Market(best_means, market.benchmark)).objective > k_min + 1e-3
+
+    add = _pricing.PricingSolver._add_assets
+    monkeypatch.setattr(_pricing.PricingSolver, "_add_assets", lambda self, new: (added.extend(new), add(self, new)))
+    fast = eit.max_excess_return(market, k_min + 1e-4).objective
+    assert len(added) < 750
+    assert fast == pytest.approx(eit.max_excess_return(market, k_min + 1e-4, solver="glpk").objective, abs=1e-8)
+    with pytest.raises(eit.InfeasibleError, match="below K_min"):
+        eit.max_excess_return(market, k_min - 1e-5)
+
+
+def test_warm_starts_change_no_objective():
+    market = random_market(2, periods=70, assets=400)
+    warm = eit.backtest(eit.min_underperformance, market, train=50, hold=5).windows["objective"]
+    assert warm.tolist() == pytest.approx([eit.min_underperformance(market[s : s + 50]).objective for s in range(0, 20, 5)])
+
+
+def test_a_frontier_keeps_the_order_of_its_levels():
+    market, levels = random_market(2, periods=40, assets=300), [0.01, 0.05, 0.0, 0.01]
+    together = [solution.objective for solution in eit.excess_return_frontier(market, levels)]
+    assert together == pytest.approx([eit.max_excess_return(market, level).objective for level in levels])
+
+
+def test_serial_and_parallel_grids_agree():
+    market = random_market(4, periods=60, assets=300)
+
+    def weights(start, length):
+        return eit.cumulative_dominance(market[start : start + length]).weights.tolist()
+
+    cases = [(start, 30) for start in range(0, 30, 5)]
+    assert list(grid(weights, cases, jobs=2).items()) == [(case, weights(*case)) for case in cases]
+    assert grid(weights, cases, jobs=1) == grid(weights, cases, jobs=2)

@@ -28,3 +28,4 @@ sphinx:
     autodoc_typehints: none
     add_module_names: true
     napoleon_use_ivar: true
+    nitpick_ignore_regex: [[py:class, "pandas\\..*"]]  # linking them needs the network

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from .errors import DataError, InfeasibleError
 from .market import Array
 from .solution import verify
 
-Holdings = pd.Series | Mapping[Hashable, float] | Array
+Holdings: TypeAlias = pd.Series | Mapping[Hashable, float] | Array
 
 
 @dataclass(frozen=True, eq=False)

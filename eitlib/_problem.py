@@ -141,7 +141,7 @@ class Problem:
         reserve = max(0.0, self.seconds_left() - seconds)
         weights, relaxed = self.relaxation()
         results: list[Found] = []
-        with suppress(InfeasibleError, OutOfTime), self.selection(np.zeros(len(weights)), 1.0 * (weights > DUST)):
+        with suppress(InfeasibleError, OutOfTime), self.selection(np.zeros(len(weights)), (weights > DUST).astype(float)):
             results.append(self.solve((self.seconds_left() - reserve) / 3))
         sign = 1 if next(self.model.component_data_objects(pyo.Objective, active=True)).is_minimizing() else -1
         bound = relaxed.bound

@@ -44,7 +44,9 @@ class Ledger:
     `published` is a CSV file with the columns table, row, column, published and tolerance.
     """
 
-    def __init__(self, paper: str, published: str | Path = "published.csv", folder: str | Path = "../../book/ledger") -> None:
+    def __init__(
+        self, paper: str, published: str | Path = "published.csv", folder: str | Path = "../../book/ledger"
+    ) -> None:
         self.paper, self.path = paper, Path(folder, f"{paper}.csv")
         self._printed = _read(Path(published)).set_index(KEY)
         if self._printed.index.has_duplicates or self._printed.groupby("table")["tolerance"].nunique().max() > 1:

@@ -59,7 +59,7 @@ def omega(returns: ArrayLike, target: ArrayLike = 0.0, probabilities: ArrayLike 
     if p.shape != excess.shape or p.min() < 0 or abs(p.sum() - 1) > 1e-9:
         raise DataError("probabilities must be one non-negative number per period, and sum to 1.")
     shortfall = 0.0 if excess.min() >= -ZERO else p @ np.maximum(-excess, 0)
-    return _ratio(p @ np.maximum(excess, 0), shortfall)
+    return _ratio(float(p @ np.maximum(excess, 0)), float(shortfall))
 
 
 def compounded_return(returns: ArrayLike, periods_per_year: float | None = None) -> float:
@@ -68,7 +68,7 @@ def compounded_return(returns: ArrayLike, periods_per_year: float | None = None)
     years = (
         1.0 if periods_per_year is None else len(values) / _checks.number("periods_per_year", periods_per_year, 1e-9)
     )
-    return float(max(0.0, np.prod(1 + values)) ** (1 / years) - 1)
+    return float(max(0.0, float(np.prod(1 + values))) ** (1 / years) - 1)
 
 
 def drawdowns(returns: ArrayLike) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import PercentFormatter
 
 from . import metrics
@@ -88,6 +89,8 @@ def _lines(curves: list[tuple[str, pd.Series]], ylabel: str, ax: Axes | None) ->
         x = curve.index.to_timestamp() if isinstance(curve.index, pd.PeriodIndex) else curve.index
         style = {"color": "black", "linestyle": "-", "linewidth": 1} if curve is curves[-1][1] else {}
         lines += ax.plot(x if x.dtype.kind in "iufM" else range(1, len(x) + 1), curve.to_numpy(), **style)  # type: ignore[arg-type]
+    if x.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set(xlabel=_literal(x.name or "period"), ylabel=ylabel)
     ax.legend(lines, [_literal(name) for name, _ in curves])
     return ax

@@ -10,7 +10,9 @@ from eitlib import metrics
 from .oracles import LINEAR, random_market
 
 
-@pytest.mark.parametrize("model", [*LINEAR.values(), eit.max_area, lambda w: eit.quadratic_tracking(w, 1, 0, shrinkage=0.5)])
+@pytest.mark.parametrize(
+    "model", [*LINEAR.values(), eit.max_area, lambda w: eit.quadratic_tracking(w, 1, 0, shrinkage=0.5)]
+)
 def test_a_backtest_cannot_see_the_future(model):
     market = random_market(0, periods=40, assets=130)
     returns, index = market.returns.copy(), market.benchmark.copy()
@@ -45,8 +47,14 @@ def test_accounts_worked_by_hand(drift, returns, turnover):
 @pytest.mark.parametrize("drift", [False, True])
 def test_returns_agree_with_skfolio(drift):
     demo = eit.load("demo")
-    theirs = cross_val_predict(InverseVolatility(portfolio_params={"weight_drift": drift}), demo.returns, cv=WalkForward(test_size=13, train_size=104))
-    ours = eit.backtest(lambda w: eit.Solution(1 / w.returns.std() / (1 / w.returns.std()).sum(), 0), demo, 104, 13, drift=drift)
+    theirs = cross_val_predict(
+        InverseVolatility(portfolio_params={"weight_drift": drift}),
+        demo.returns,
+        cv=WalkForward(test_size=13, train_size=104),
+    )
+    ours = eit.backtest(
+        lambda w: eit.Solution(1 / w.returns.std() / (1 / w.returns.std()).sum(), 0), demo, 104, 13, drift=drift
+    )
     assert ours.returns.to_numpy() == pytest.approx(theirs.returns)
 
 
@@ -71,7 +79,9 @@ def test_the_rules_for_a_window_that_fails():
 
 def test_listings_and_delistings():
     returns = pd.DataFrame({"old": 0.01, "late": [np.nan] * 3 + [0.02] * 5, "gone": [0.03] * 5 + [np.nan] * 3})
-    result = eit.backtest(eit.equal_weights, eit.Market(returns, np.zeros(8), allow_missing=True), 2, 2, missing_return=-0.5)
+    result = eit.backtest(
+        eit.equal_weights, eit.Market(returns, np.zeros(8), allow_missing=True), 2, 2, missing_return=-0.5
+    )
     assert result.weights.to_numpy().tolist() == [[0.5, 0, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]]
     assert result.unpriced.tolist() == [0, 0, 0, 0.5, 0, 0] and result.returns[5] == pytest.approx(-0.245)
 

@@ -55,7 +55,9 @@ def test_a_download_is_checked_cached_and_shown(web, capsys):
     assert web.asked == ["/publisher"] and "100%" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("failure", [None, CONTENTS[:9], CONTENTS[::-1], "silence"], ids=["404", "cut", "wrong", "silent"])
+@pytest.mark.parametrize(
+    "failure", [None, CONTENTS[:9], CONTENTS[::-1], "silence"], ids=["404", "cut", "wrong", "silent"]
+)
 def test_a_broken_download_leaves_nothing_and_the_mirror_is_tried(web, failure, tmp_path, monkeypatch):
     monkeypatch.setattr(_fetch, "TIMEOUT", 1 if failure == "silence" else 30)
     web.answers["/publisher"] = failure
@@ -102,10 +104,17 @@ def test_the_demo_is_seeded_and_has_fat_tails():
 
 @pytest.mark.data("orlib/", "brescia/", "bruni2016/")
 def test_the_three_families():
-    shapes = {"orlib/russell2000": (290, 1319), "orlib/russell3000": (290, 2152), "bruni/ff49": (2325, 49), "brescia/gms-dd": (156, 100)}
+    shapes = {
+        "orlib/russell2000": (290, 1319),
+        "orlib/russell3000": (290, 2152),
+        "bruni/ff49": (2325, 49),
+        "brescia/gms-dd": (156, 100),
+    }
     assert {name: eit.load(name).returns.shape for name in shapes} == shapes
     brescia, orlib = eit.load("brescia/orl-it1"), eit.load("orlib/hangseng")[:156]
-    assert np.allclose(brescia.returns, orlib.returns, atol=1e-6) and np.allclose(brescia.benchmark, orlib.benchmark, atol=1e-6)
+    assert np.allclose(brescia.returns, orlib.returns, atol=1e-6) and np.allclose(
+        brescia.benchmark, orlib.benchmark, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,12 @@ def test_a_search_cut_short_has_an_honest_status_and_a_valid_gap(model, monkeypa
 
 @pytest.mark.parametrize(
     ("weights", "broken"),
-    [([0.5, 0.4, 0], "budget"), ([1.1, -0.1, 0], "short"), ([0.9, 0.1, 0], "max_weight"), ([0.4, 0.3, 0.3], "max_assets")],
+    [
+        ([0.5, 0.4, 0], "budget"),
+        ([1.1, -0.1, 0], "short"),
+        ([0.9, 0.1, 0], "max_weight"),
+        ([0.4, 0.3, 0.3], "max_assets"),
+    ],
 )
 def test_a_wrong_answer_from_a_solver_is_caught(weights, broken):
     with pytest.raises(eit.SolverError, match=broken):

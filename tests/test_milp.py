@@ -24,7 +24,9 @@ pytestmark = pytest.mark.data("brescia/")
 
 def start(folder, *arguments, only="ORL-IT3_OR-"):
     command = [sys.executable, CHAPTER / "milp.py", "--only", only, "--folder", folder, *arguments]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True)
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True
+    )
 
 
 def finished(folder):

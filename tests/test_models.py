@@ -154,7 +154,9 @@ def test_no_local_search_beats_max_area(seed, periods, cash):
     assert solution.objective == pytest.approx(area(solution.weights))
     budget = {"type": "eq", "fun": lambda x: x.sum() - 1}
     start = 0.9 * solution.weights + 0.1 / 12
-    found = minimize(lambda x: -area(x) / solution.objective, start, bounds=[(0, 1)] * 12, constraints=budget, tol=1e-10).x
+    found = minimize(
+        lambda x: -area(x) / solution.objective, start, bounds=[(0, 1)] * 12, constraints=budget, tol=1e-10
+    ).x
     assert area(found / found.sum()) <= solution.objective * (1 + 1e-5)
 
 

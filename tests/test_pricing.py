@@ -20,22 +20,32 @@ def outcome(model, market, **options):
     try:
         return model(market, **options).objective
     except eit.InfeasibleError:
-        return "infeasible"
+        return np.nan
 
 
 @pytest.mark.parametrize("name", MODELS)
 @settings(max_examples=10)
-@given(seed=st.integers(0, 999), periods=st.sampled_from([8, 40]), cap=st.sampled_from([None, 0.1]), ties=st.booleans(), turnover=st.booleans())
+@given(
+    seed=st.integers(0, 999),
+    periods=st.sampled_from([8, 40]),
+    cap=st.sampled_from([None, 0.1]),
+    ties=st.booleans(),
+    turnover=st.booleans(),
+)
 def test_pricing_finds_the_optimum_of_the_full_pyomo_model(name, seed, periods, cap, ties, turnover):
     market = random_market(seed, periods, assets=24)
     if ties:
         market = eit.Market(np.tile(market.returns.round(2).to_numpy()[:, :12], 2), market.benchmark.round(2))
-    limits = {"max_weight": cap} | ({"max_turnover": 1.0, "holdings": dict.fromkeys(range(8), 1 / 8)} if turnover else {})
+    limits = {"max_weight": cap} | (
+        {"max_turnover": 1.0, "holdings": dict.fromkeys(range(8), 1 / 8)} if turnover else {}
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_pricing, "NARROW", 0)
         patch.setattr(_pricing, "BATCH", 2)
         fast = outcome(MODELS[name], market, **limits)
-    assert fast == pytest.approx(outcome(MODELS[name], market, pricing=False, **limits), rel=1e-7, abs=1e-8)
+    assert fast == pytest.approx(
+        outcome(MODELS[name], market, pricing=False, **limits), rel=1e-7, abs=1e-8, nan_ok=True
+    )
 
 
 def test_a_working_set_that_is_infeasible_at_first_grows_only_as_needed(monkeypatch):
@@ -56,7 +66,9 @@ def test_a_working_set_that_is_infeasible_at_first_grows_only_as_needed(monkeypa
 def test_warm_starts_change_no_objective():
     market = random_market(2, periods=70, assets=400)
     warm = eit.backtest(eit.min_underperformance, market, train=50, hold=5).windows["objective"]
-    assert warm.tolist() == pytest.approx([eit.min_underperformance(market[s : s + 50]).objective for s in range(0, 20, 5)])
+    assert warm.tolist() == pytest.approx(
+        [eit.min_underperformance(market[s : s + 50]).objective for s in range(0, 20, 5)]
+    )
 
 
 def test_a_frontier_keeps_the_order_of_its_levels():

@@ -45,7 +45,9 @@ SAVED = {
     "thousands": PRICES.map("${:,.2f}".format),
     "German thousands": PRICES.map(lambda v: f"{v:,.2f}".translate({44: 46, 46: 44})).to_csv(sep=";"),
     "French thousands": PRICES.map(lambda v: f"{v:,.2f} €".translate({44: 0x202F, 46: 44})).to_csv(sep=";"),
-    "titles, blanks, footer": "My prices\nExported,2024-05-01\n\n" + PRICES.to_csv().replace("\n", "\n,,\n") + "Source: me",
+    "titles, blanks, footer": "My prices\nExported,2024-05-01\n\n"
+    + PRICES.to_csv().replace("\n", "\n,,\n")
+    + "Source: me",
     "units": PRICES.to_csv().replace("\n", "\n,CHF,(yen),-\n", 1).replace("CHF", "EUR"),
     "newest first": PRICES[::-1],
     "stray spaces": PRICES.rename(columns=lambda name: f" {name} "),
@@ -90,7 +92,9 @@ def test_a_benchmark_in_a_second_file(read, tmp_path):
     index = pd.DataFrame({"Open": 1.0, "Close": PRICES["^GSPC"], "Volume": 0})
     index.to_csv(tmp_path / "index.csv", sep=";", decimal=",")
     market = read(PRICES.iloc[2:, :2], str(tmp_path / "index.csv"))
-    assert market.benchmark.tolist() == pytest.approx(RETURNS["^GSPC"].iloc[2:].tolist()) and "2 dates" in market.notes[0]
+    assert (
+        market.benchmark.tolist() == pytest.approx(RETURNS["^GSPC"].iloc[2:].tolist()) and "2 dates" in market.notes[0]
+    )
     index.drop(DATES[5]).to_csv(tmp_path / "index.csv")
     with pytest.raises(eit.DataError, match=r"holidays: index \(first on 2023-02-10"):
         read(PRICES.iloc[:, :2], tmp_path / "index.csv")
@@ -136,7 +140,11 @@ WHOLE = PRICES.map("{:,.0f}".format)
         (with_cell("n/a", 11), {}, "Delistings: Nestlé"),
         (PRICES.drop(DATES[4:6]), {}, "Gaps in the dates.*2023-01-27 to 2023-02-17"),
         (PRICES.iloc[[0, 1, 2, 2, 3]], {}, "duplicate date 2023-01-20 in rows 4 and 5"),
-        (pd.concat([LONG, LONG[:1]]).to_csv(index=False), {}, "duplicate date 2023-01-06 for 'Nestlé' in rows 2 and 38"),
+        (
+            pd.concat([LONG, LONG[:1]]).to_csv(index=False),
+            {},
+            "duplicate date 2023-01-06 for 'Nestlé' in rows 2 and 38",
+        ),
         (PRICES.set_axis(["A", "a ", "^GSPC"], axis=1), {}, "duplicate ticker 'a'"),
         (PRICES.to_csv().replace("2023-01-06", "2023-13-06"), {}, "row 2 has '2023-13-06'"),
         (PRICES.to_csv() + "Total,1,2,3", {}, "row 14 has 'Total'"),
@@ -175,7 +183,9 @@ def test_each_rule_for_missing_values(read, kind):
     assert list(markets["drop_assets"].returns) == list(markets["keep"].complete().returns) == ["7203"]
     for rule, periods in (("carry", 11), ("drop_dates", 10)):
         growth = (1 + markets[rule].returns).prod(skipna=False).tolist()
-        assert len(markets[rule]) == periods and growth == pytest.approx((PRICES.iloc[-1] / PRICES.iloc[0])[:2].tolist())
+        assert len(markets[rule]) == periods and growth == pytest.approx(
+            (PRICES.iloc[-1] / PRICES.iloc[0])[:2].tolist()
+        )
 
 
 def test_a_delisting_is_never_carried(read):

@@ -22,7 +22,7 @@ def copy_sources(target: Path) -> None:
     """Put a fresh copy of the pages and notebooks into `target`."""
     shutil.rmtree(target, ignore_errors=True)
     for folder in ("book", "notebooks"):
-        shutil.copytree(ROOT / folder, target / folder, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+        shutil.copytree(ROOT / folder, target / folder, ignore=shutil.ignore_patterns(".*", "__pycache__", "ruff.toml"))
     for file in ("_config.yml", "_toc.yml"):
         shutil.copy(ROOT / file, target)
 

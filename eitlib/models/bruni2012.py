@@ -89,22 +89,36 @@ class _Tails:
         m.V = pyo.Var()
         m.dominance = pyo.Objective(expr=m.V, sense=pyo.maximize)
         m.cuts = pyo.ConstraintList()
-        self.cut(problem.index, 1.0)  # a tracking portfolio's bad weeks tend to be the index's
+        self.anchor: Array | None = None  # the returns with the best V so far
+        self._add(problem.index, 1.0)  # a tracking portfolio's bad weeks tend to be the index's
 
     def value(self, returns: Array) -> float:
         return float(((np.cumsum(np.sort(returns)) - self.index_tails) / self.divisor).min())
 
     def cut(self, returns: Array, claimed: float) -> bool:
+        """Cut off an LP's answer, unless it attains the V that it claims. Return whether it was cut off."""
+        if (np.cumsum(np.sort(returns)) - self.index_tails - claimed * self.divisor).min() >= -CONVERGED:
+            return False
+        # The answers swing widely. A cut found halfway to the best one is deeper, and cuts off this one too.
+        anchor = returns if self.anchor is None else self.anchor
+        halfway = (returns + anchor) / 2
+        if not self._add(halfway, (claimed + self.value(anchor)) / 2):
+            self._add(returns, claimed)
+        self.anchor = max(anchor, halfway, returns, key=lambda candidate: round(self.value(candidate), 12))
+        return True
+
+    def _add(self, returns: Array, claimed: float) -> bool:
         """Add the most violated cut from each of several ranges of s. Return whether there was any."""
         # Optima tie often. Rounding keeps the choice of cuts, and so of the optimum, the same on every processor.
         m, order = self.model, np.argsort(returns.round(11), kind="stable").tolist()
+        before = len(m.cuts)
         violation = self.index_tails + claimed * self.divisor - np.cumsum(returns[order])
         for sizes in np.array_split(np.arange(len(order)), min(CUTS_PER_ROUND, len(order))):
             s = sizes[(violation / self.divisor)[sizes].round(12).argmax()]
             if violation[s] > CONVERGED / 10:
                 tail = pyo.quicksum(m.portfolio.y[t] for t in order[: s + 1])
                 m.cuts.add(tail - self.divisor[s] * m.V >= self.index_tails[s])
-        return bool(violation.max() > CONVERGED)
+        return len(m.cuts) > before
 
 
 def _require_return(problem: Problem, return_level: float | None) -> float:

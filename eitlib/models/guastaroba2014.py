@@ -84,6 +84,8 @@ class _Search:
             try:
                 found = problem.solve(fraction * seconds, None if self.best is None else self.best.weights)
             except OutOfTime:
+                if fraction == 1:
+                    return False
                 fraction = 1.0
                 continue
             if self.least_shortfall > ZERO and not restricted:

@@ -92,7 +92,7 @@ def read_market(
         if index_per_year != per_year and missing == "raise":
             raise DataError(
                 f"The assets have {per_year:g} periods a year but the benchmark has {index_per_year:g}. "
-"Pass missing='drop_dates'."
+                "Pass missing='drop_dates'."
             )
         if _fold(index.name) in by_name:
             index = index.rename(f"{index.name} (benchmark)")
@@ -130,13 +130,11 @@ def _unknown(role: str, name: object, known: dict[str, str]) -> str:
 def _benchmark_from(second: pd.DataFrame, assets: pd.DataFrame, notes: list[str]) -> pd.Series:
     """The one series of a benchmark's file, over the assets' dates."""
     if second.shape[1] != 1:
-        raise DataError(
-            f"The benchmark's file holds {list(second.columns[:5])}. Keep only the index in it."
-        )
+        raise DataError(f"The benchmark's file holds {list(second.columns[:5])}. Keep only the index in it.")
     index = second.iloc[:, 0].loc[assets.index[0] : assets.index[-1]]
     if not index.index.isin(assets.index).any():
         raise DataError(
-            f"The assets' dates ({assets.index[0]:%Y-%m-%d}, ...) and the benchmark's ({second.index[0]:%Y-%m-%d}, ...) "
+            f"The assets' dates ({assets.index[0]:%F}, ...) and the benchmark's ({second.index[0]:%F}, ...) "
             "have none in common. Download both for the same period and frequency."
         )
     if len(index) < len(second):

@@ -96,9 +96,7 @@ def read_table(sheet: Sheet, reading: Reading, stem: str) -> pd.DataFrame:
     if dates.has_duplicates:
         repeated = dates[dates.duplicated()][0]
         first, second = rows[dates == repeated][:2]
-        raise DataError(
-            f"duplicate date {repeated:%Y-%m-%d} in rows {first} and {second}. Keep one row per date."
-        )
+        raise DataError(f"duplicate date {repeated:%Y-%m-%d} in rows {first} and {second}. Keep one row per date.")
     return pd.DataFrame(values, index=dates, columns=[names[k] for k in chosen], copy=False).sort_index()
 
 

@@ -10,7 +10,9 @@ from eitlib._problem import Problem
 TRAIN, HOLD = 200, 12
 
 
-def extremes(market: eit.Market, optima: pd.Series, ssd: bool, level: float | None, slack: float) -> list[pd.Series]:
+def extremes(
+    market: eit.Market, optima: pd.Series, ssd: bool, level: float | None, slack: float
+) -> list[pd.Series]:
     """The out-of-sample returns if each window took the worst, or the best, portfolio within `slack` of its optimum."""
     pieces = []
     for start, optimum in zip(range(TRAIN, len(market), HOLD), optima, strict=True):
@@ -23,15 +25,22 @@ def extremes(market: eit.Market, optima: pd.Series, ssd: bool, level: float | No
             m.optimal.add(sum(y[:TRAIN]) >= level * problem.returns[:TRAIN].sum(axis=0).max())
         if not ssd:
             m.d = pyo.Var(range(TRAIN), domain=pyo.NonNegativeReals)
-            m.shortfall = pyo.Constraint(range(TRAIN), rule=lambda m, t, y=y, index=index: y[t] + m.d[t] >= index[t])
+            m.shortfall = pyo.Constraint(
+                range(TRAIN), rule=lambda m, t, y=y, index=index: y[t] + m.d[t] >= index[t]
+            )
             m.optimal.add(sum(m.d.values()) <= optimum + slack)
-        floors = np.sort(index).cumsum() + TRAIN * (optimum - slack) if ssd else np.full(TRAIN, -np.inf)
+        floors = (
+            np.sort(index).cumsum() + TRAIN * (optimum - slack) if ssd else np.full(TRAIN, -np.inf)
+        )
         m.future = pyo.Objective(expr=sum(y[TRAIN:]))
         pair = []
         for m.future.sense in (pyo.minimize, pyo.maximize):
             pair.append(_solve_with_cuts(problem, floors)[TRAIN:])
         pieces.append(pair)
-    return [pd.Series(np.concatenate(side), market.returns.index[TRAIN:]) for side in zip(*pieces, strict=True)]
+    return [
+        pd.Series(np.concatenate(side), market.returns.index[TRAIN:])
+        for side in zip(*pieces, strict=True)
+    ]
 
 
 def _solve_with_cuts(problem: Problem, floors: np.ndarray) -> np.ndarray:

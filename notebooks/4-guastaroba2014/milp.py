@@ -79,9 +79,15 @@ def keep_the_better(case: Case, new: eit.Solution, run: dict[str, Any], folder: 
     window, earlier = in_sample(case.instance), stored(case, folder)
     if earlier is not None and not is_proved(new):
         old = earlier[0]
-        if (old.objective, window.returns.mean() @ old.weights) > (new.objective, window.returns.mean() @ new.weights):
+        if (old.objective, window.returns.mean() @ old.weights) > (
+            new.objective,
+            window.returns.mean() @ new.weights,
+        ):
             if old.objective < math.inf:
-                old = replace(old, gap=min(old.gap, max(0.0, new.objective * (1 + new.gap) / old.objective - 1)))
+                old = replace(
+                    old,
+                    gap=min(old.gap, max(0.0, new.objective * (1 + new.gap) / old.objective - 1)),
+                )
             new, run = old, run | {"method": f"{run['method']}; weights kept from a shorter run"}
     save(case, window, new, run, folder)
 
@@ -89,25 +95,50 @@ def keep_the_better(case: Case, new: eit.Solution, run: dict[str, Any], folder: 
 def main() -> None:
     """Solve every case that is neither proved nor already searched for as long as is asked."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit", type=float, default=60, help="seconds for each model (default: 60)")
+    parser.add_argument(
+        "--time-limit", type=float, default=60, help="seconds for each model (default: 60)"
+    )
     parser.add_argument("--jobs", type=int, default=-1, help="processes (default: one per core)")
     parser.add_argument("--scheduler", help="address of a Dask scheduler to use instead")
-    parser.add_argument("--only", default="", help="only the cases whose file name contains this, such as ORL-IT1_EOR")
-    parser.add_argument("--folder", type=Path, default=FOLDER, help="where the portfolios are stored")
+    parser.add_argument(
+        "--only",
+        default="",
+        help="only the cases whose file name contains this, such as ORL-IT1_EOR",
+    )
+    parser.add_argument(
+        "--folder", type=Path, default=FOLDER, help="where the portfolios are stored"
+    )
     asked = parser.parse_args()
     cases = [case for case in CASES if asked.only in case.path().name]
     if not cases or not 0 < asked.time_limit < math.inf or asked.jobs == 0:
-        parser.error("--only must match a case, --time-limit must be positive, and --jobs cannot be 0")
+        parser.error(
+            "--only must match a case, --time-limit must be positive, and --jobs cannot be 0"
+        )
 
     tasks = []
     for number, case in enumerate(cases):
         earlier = stored(case, asked.folder)
-        if earlier is None or (not is_proved(earlier[0]) and earlier[1]["time_limit"] < asked.time_limit):
-            tasks.append((number, in_sample(case.instance), case.arguments() | {"time_limit": asked.time_limit}))
-    print(f"{len(cases) - len(tasks)} of {len(cases)} portfolios are already stored; solving {len(tasks)}.", flush=True)
+        if earlier is None or (
+            not is_proved(earlier[0]) and earlier[1]["time_limit"] < asked.time_limit
+        ):
+            tasks.append(
+                (
+                    number,
+                    in_sample(case.instance),
+                    case.arguments() | {"time_limit": asked.time_limit},
+                )
+            )
+    print(
+        f"{len(cases) - len(tasks)} of {len(cases)} portfolios are already stored; solving {len(tasks)}.",
+        flush=True,
+    )
 
     failures = []
-    answers = on_a_cluster(tasks, asked.scheduler) if asked.scheduler else on_this_machine(tasks, asked.jobs)
+    answers = (
+        on_a_cluster(tasks, asked.scheduler)
+        if asked.scheduler
+        else on_this_machine(tasks, asked.jobs)
+    )
     for number, result, run in tqdm(answers, total=len(tasks), unit="model"):
         if isinstance(result, str):
             failures.append(f"{cases[number].path().stem}: {result}")
@@ -123,4 +154,6 @@ if __name__ == "__main__":
     except (eit.DataError, OSError) as error:
         sys.exit(str(error))
     except KeyboardInterrupt:
-        sys.exit("Interrupted. The finished portfolios are stored, and the same command goes on from them.")
+        sys.exit(
+            "Interrupted. The finished portfolios are stored, and the same command goes on from them."
+        )

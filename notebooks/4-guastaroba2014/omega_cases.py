@@ -19,7 +19,15 @@ IN_SAMPLE = 104
 INSTANCES = ["GMS-UU", "GMS-UD", "GMS-DU", "GMS-DD", *(f"ORL-IT{k}" for k in range(1, 9))]
 TARGETS = {"OR": "mean", "EOR": "index"}
 # Percent a year, and the weekly value that section 4.1 of the paper prints for it.
-ALPHAS = {0: 0.0, 1: 1.91371e-4, 2: 3.80892e-4, 5: 9.38713e-4, 8: 1.481116e-3, 10: 1.834569e-3, 15: 2.691345e-3}
+ALPHAS = {
+    0: 0.0,
+    1: 1.91371e-4,
+    2: 3.80892e-4,
+    5: 9.38713e-4,
+    8: 1.481116e-3,
+    10: 1.834569e-3,
+    15: 2.691345e-3,
+}
 
 
 class Case(NamedTuple):
@@ -36,7 +44,9 @@ class Case(NamedTuple):
     def arguments(self, real_features: bool = True) -> dict[str, Any]:
         """The keyword arguments of `eit.max_omega`."""
         most = 10 if self.instance in INSTANCES[4:8] else 20
-        limits = {"max_assets": most, "min_weight": 0.01, "max_weight": 0.15} if real_features else {}
+        limits = (
+            {"max_assets": most, "min_weight": 0.01, "max_weight": 0.15} if real_features else {}
+        )
         return {"target": TARGETS[self.model], "alpha": ALPHAS[self.alpha], **limits}
 
     def path(self, folder: Path = FOLDER) -> Path:
@@ -44,7 +54,9 @@ class Case(NamedTuple):
         return folder / f"{self.instance}_{self.model}-RF_{self.alpha:02d}.json"
 
 
-CASES = [Case(instance, model, alpha) for instance in INSTANCES for model in TARGETS for alpha in ALPHAS]
+CASES = [
+    Case(instance, model, alpha) for instance in INSTANCES for model in TARGETS for alpha in ALPHAS
+]
 
 
 class StaleResult(eit.DataError):
@@ -58,7 +70,13 @@ def fingerprint(case: Case, window: eit.Market) -> str:
     return hashlib.sha256(parameters.encode() + numbers.tobytes(order="C")).hexdigest()
 
 
-def save(case: Case, window: eit.Market, solution: eit.Solution, run: dict[str, Any], folder: Path = FOLDER) -> None:
+def save(
+    case: Case,
+    window: eit.Market,
+    solution: eit.Solution,
+    run: dict[str, Any],
+    folder: Path = FOLDER,
+) -> None:
     """Store a solution with the facts of its `run`. Infinity is written as the text "inf", to keep the JSON valid."""
     record = {
         "format_version": FORMAT_VERSION,
@@ -74,36 +92,55 @@ def save(case: Case, window: eit.Market, solution: eit.Solution, run: dict[str, 
     write_atomically(case.path(folder), json.dumps(record, indent=1, allow_nan=False) + "\n")
 
 
-def restore(case: Case, window: eit.Market, folder: Path = FOLDER) -> tuple[eit.Solution, dict[str, Any]]:
+def restore(
+    case: Case, window: eit.Market, folder: Path = FOLDER
+) -> tuple[eit.Solution, dict[str, Any]]:
     """The stored solution and its record, once its problem, its feasibility and its ratio have been checked."""
     path = case.path(folder)
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
         version = record["format_version"]
         if version == FORMAT_VERSION:
-            weights = pd.Series(record["weights"], dtype=float).reindex(window.returns.columns, fill_value=0.0)
-            solution = eit.Solution(weights, float(record["omega"]), record["status"], float(record["gap"]))
+            weights = pd.Series(record["weights"], dtype=float).reindex(
+                window.returns.columns, fill_value=0.0
+            )
+            solution = eit.Solution(
+                weights, float(record["omega"]), record["status"], float(record["gap"])
+            )
             fault = _fault(case, window, solution, record)
     except (OSError, ValueError, KeyError, TypeError, eit.SolverError) as error:
-        raise StaleResult(f"{path.name} is missing or damaged ({type(error).__name__}). Run 'make milp'.") from error
+        raise StaleResult(
+            f"{path.name} is missing or damaged ({type(error).__name__}). Run 'make milp'."
+        ) from error
     if version != FORMAT_VERSION:  # not stale: it must not be overwritten
-        raise eit.DataError(f"{path.name} has format version {version}, but this release reads {FORMAT_VERSION}.")
+        raise eit.DataError(
+            f"{path.name} has format version {version}, but this release reads {FORMAT_VERSION}."
+        )
     if fault:
         raise StaleResult(f"{path.name} is stale: {fault}. Run 'make milp'.")
     return solution, record
 
 
-def _fault(case: Case, window: eit.Market, solution: eit.Solution, record: dict[str, Any]) -> str | None:
+def _fault(
+    case: Case, window: eit.Market, solution: eit.Solution, record: dict[str, Any]
+) -> str | None:
     limits, held = case.arguments(), solution.weights[solution.weights != 0]
     if record["fingerprint"] != fingerprint(case, window):
         return "it was computed from other data or other parameters"
     within = held.between(limits["min_weight"] - 1e-7, limits["max_weight"] + 1e-7).all()
     if not within or abs(held.sum() - 1) > 1e-7 or len(held) > limits["max_assets"]:
         return "its weights break the limits"
-    target = limits["alpha"] + (window.benchmark if case.model == "EOR" else window.benchmark.mean())
-    if not math.isclose(omega(window.returns @ solution.weights, target), solution.objective, rel_tol=1e-6):
+    target = limits["alpha"] + (
+        window.benchmark if case.model == "EOR" else window.benchmark.mean()
+    )
+    if not math.isclose(
+        omega(window.returns @ solution.weights, target), solution.objective, rel_tol=1e-6
+    ):
         return "its weights do not give its Omega ratio"
-    if solution.status not in ("optimal", "time_limit", "unbounded") or not float(record["time_limit"]) > 0:
+    if (
+        solution.status not in ("optimal", "time_limit", "unbounded")
+        or not float(record["time_limit"]) > 0
+    ):
         return "its status or its time limit makes no sense"
     return None
 

@@ -56,7 +56,10 @@ def _command(*arguments: str) -> float:
 
 class Report:
     def __init__(self) -> None:
-        self.times = ["| Work | By | Seconds | Times the first | Peak MB | Objectives differ by |", "|---|---|--:|--:|--:|--:|"]
+        self.times = [
+            "| Work | By | Seconds | Times the first | Peak MB | Objectives differ by |",
+            "|---|---|--:|--:|--:|--:|",
+        ]
         self.targets = ["| Measure | Target | Measured | Verdict |", "|---|--:|--:|---|"]
         self.profiles: list[str] = []
         self.disagreements: list[str] = []
@@ -68,7 +71,9 @@ class Report:
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
                 timings[who] = this = process.submit(_time, prepare).result()
             first = next(iter(timings.values()))
-            error = np.max(np.abs(np.subtract(this.objectives, first.objectives)) / np.maximum(1, np.abs(first.objectives)))
+            error = np.max(
+                np.abs(np.subtract(this.objectives, first.objectives)) / np.maximum(1, np.abs(first.objectives))
+            )
             if not error <= 1e-7:
                 self.disagreements.append(f"{name}, {who}: {error:.1e}")
             cells = [name if this is first else "", who, f"{this.seconds:.3f}", f"{this.seconds / first.seconds:.1f}"]
@@ -99,8 +104,8 @@ class Report:
         named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
         versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in ("pyomo", "highspy", "scipy", "skfolio"))
         machine = (
-            f"Measured on {time.strftime('%Y-%m-%d')}: {named[1] if named else platform.machine()}, {os.cpu_count()} cores, "
-            f"{platform.system()}, Python {platform.python_version()}, {versions}."
+            f"Measured on {time.strftime('%Y-%m-%d')}: {named[1] if named else platform.machine()}, "
+            f"{os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}, {versions}."
         )
         return "\n\n".join([machine, "\n".join(self.targets), "\n".join(self.times), *self.profiles])
 
@@ -123,17 +128,23 @@ def measure(with_book: bool) -> Report:
     report.target("100-point frontier, in cold K_min solves", frontier.seconds / one.seconds, "≤", 10, frontier)
 
     small, large = (
-        report.race(f"K_min, {n:,} simulated", {who: partial(work.simulated, who, n) for who in ("eitlib", "linprog")})["eitlib"]
+        report.race(f"K_min, {n:,} simulated", {who: partial(work.simulated, who, n) for who in ("eitlib", "linprog")})[
+            "eitlib"
+        ]
         for n in (2000, 20000)
     )
     report.target("20,000 assets: time over 2,000 simulated", large.seconds / small.seconds, "≤", 10, large)
     report.target("20,000 assets: time over the Russell 3000", large.seconds / one.seconds, "≤", 10, large)
     report.target("20,000 assets: peak GB", large.megabytes / 1024, "≤", 2)
 
-    hang_seng = [report.race(f"Hang Seng, {m}", {"eitlib": partial(work.hang_seng, m)})["eitlib"] for m in work.HANG_SENG]
+    hang_seng = [
+        report.race(f"Hang Seng, {m}", {"eitlib": partial(work.hang_seng, m)})["eitlib"] for m in work.HANG_SENG
+    ]
     slowest = max(hang_seng, key=lambda timing: timing.seconds)
     report.target("Hang Seng, slowest linear model: seconds", slowest.seconds, "≤", 0.1, slowest)
-    report.target("`import eitlib`: seconds", statistics.median(_command("-c", "import eitlib") for _ in range(5)), "≤", 1.5)
+    report.target(
+        "`import eitlib`: seconds", statistics.median(_command("-c", "import eitlib") for _ in range(5)), "≤", 1.5
+    )
     if with_book:
         report.target("`make book`: minutes", _command("-m", "tools.site", "--execute") / 60, "≤", 10)
     return report

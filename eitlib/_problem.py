@@ -134,6 +134,14 @@ class Problem:
             outcome = self._run(self.deadline)
         return self._weights(), outcome
 
+    def rounded(self, weights: Array) -> Found:
+        """A quick portfolio that respects the limits: the best on the largest of a relaxation's `weights`."""
+        room = min(self.mandate.max_assets or len(weights), int(1 / max(self.mandate.min_weight, DUST)))
+        chosen = np.zeros(len(weights))
+        chosen[np.argsort(-weights, kind="stable")[: min(room, (weights > DUST).sum())]] = 1
+        with self.selection(chosen, chosen, integer=False):
+            return self._found(self._run(self.deadline))
+
     def optimise(self, seconds: float = math.inf) -> Found:
         """`solve`, but a MILP under a time limit first gets a bound and a portfolio from its relaxation."""
         if not self.mandate.is_discrete or self.deadline == math.inf:
@@ -141,10 +149,16 @@ class Problem:
         reserve = max(0.0, self.seconds_left() - seconds)
         weights, relaxed = self.relaxation()
         results: list[Found] = []
-        with suppress(InfeasibleError, OutOfTime), self.selection(np.zeros(len(weights)), (weights > DUST).astype(float)):
+        with suppress(InfeasibleError, OutOfTime):
+            results.append(self.rounded(weights))
+        with (
+            suppress(InfeasibleError, OutOfTime),
+            self.selection(np.zeros(len(weights)), (weights > DUST).astype(float)),
+        ):
             results.append(self.solve((self.seconds_left() - reserve) / 3))
         sign = 1 if next(self.model.component_data_objects(pyo.Objective, active=True)).is_minimizing() else -1
         bound = relaxed.bound
+        results.sort(key=lambda found: sign * found.outcome.objective)
         try:
             results.append(self.solve(self.seconds_left() - reserve, results[0].weights if results else None))
             if results[-1].outcome.status == "optimal":

@@ -93,9 +93,10 @@ class Ledger:
             for published, ours, judged in rows[["published", "ours", "verdict"]].to_numpy()
         ]
         grid = _wide(rows, "cell").fillna("").rename(index=html.escape, columns=html.escape)
+        grid = grid.T if grid.shape[1] > 8 else grid  # or it would not fit the page
         with pd.option_context("display.max_colwidth", None):
             page = grid.to_html(escape=False, border=0, classes="ledger")
-        page = f'<p>{html.escape(caption)}</p><div style="overflow-x:auto">{page}</div>'
+        page = f'<p>{html.escape(caption)}</p><div style="overflow-x:auto;margin-bottom:1.5em">{page}</div>'
         display({"text/html": page, "text/plain": caption}, metadata={"ledger": [self.paper, table]}, raw=True)
 
     def save(self) -> None:

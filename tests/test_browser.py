@@ -26,7 +26,7 @@ PROSE = """article => {
     copy.querySelectorAll('pre, code, mjx-container, script, .sig, .jp-InputArea-editor').forEach(e => e.remove());
     return copy.textContent;
 }"""
-expect.set_options(timeout=120_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
@@ -179,5 +179,5 @@ def test_jupyterlab_opens_a_chapter_and_runs_it(browser, lab):
     expect(page.locator(".jp-MarkdownOutput mjx-container").first).to_be_visible()
     assert not RAW.findall(" ".join(cell.evaluate(PROSE) for cell in page.locator(".jp-RenderedMarkdown").all()))
     for folded in ("Set the derivative in", "long_only.x.setlb"):
-        expect(page.get_by_text(folded)).to_be_hidden()
+        expect(page.get_by_text(folded).filter(visible=True)).to_have_count(0)
     assert_the_picture_responds(page)

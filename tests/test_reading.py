@@ -149,6 +149,7 @@ WHOLE = PRICES.map("{:,.0f}".format)
         (PRICES.to_csv().replace("2023-01-06", "2023-13-06"), {}, "row 2 has '2023-13-06'"),
         (PRICES.to_csv() + "Total,1,2,3", {}, "row 14 has 'Total'"),
         (PRICES.to_csv() + "2023-03-31,1,2,3,4", {}, "column 5 has no name, but row 14"),
+        (PRICES.round().astype(int).to_csv(index_label=False), {}, "column 4 has no name"),
         (PRICES.to_csv(header=False), {}, "row of tickers"),
         (PRICES, {"benchmark": "GSPC"}, r"Did you mean '\^GSPC'"),
         (PRICES, {"assets": ["Toyota"]}, "asset 'Toyota'"),

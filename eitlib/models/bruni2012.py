@@ -55,10 +55,11 @@ def second_order_dominance(
     best, bound = None, math.inf
     try:
         if problem.mandate.is_discrete:  # cuts cost little on the relaxation, and serve the MILP too
+            reserve = problem.seconds_left() * 0.7
             for _ in range(max_rounds):
                 weights, relaxed = problem.relaxation()
                 bound = relaxed.bound
-                if not tails.cut(problem.returns @ weights, bound):
+                if not tails.cut(problem.returns @ weights, bound) or problem.seconds_left() < reserve:
                     break
         for _ in range(max_rounds):
             found = problem.optimise(problem.seconds_left() / 2) if problem.mandate.is_discrete else problem.solve()

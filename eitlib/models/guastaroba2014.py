@@ -120,6 +120,10 @@ class _Search:
             kernel[weights > DUST] = 1
             previous, ratio = ratio, self.ratio_of(problem.returns @ weights)
         self.ceiling = max(ratio, previous)
+        problem.model.share = 0.5
+        with suppress(InfeasibleError, OutOfTime):
+            if (ratio := self.ratio_of((found := problem.rounded(weights)).returns)) > 0:
+                self.best, self.ratio = found, ratio
         if kernel.mean() <= 0.5:
             with suppress(InfeasibleError), problem.selection(np.zeros_like(kernel), kernel):
                 self.climb(reserve=problem.seconds_left() / 2, restricted=True)

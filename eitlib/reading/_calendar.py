@@ -16,7 +16,7 @@ def periods_per_year(dates: pd.DatetimeIndex) -> float:
     days = float(np.quantile(_steps(dates), 0.5, method="lower"))
     for (least, most), periods in _SPACINGS.items():
         if least <= days <= most:
-            every_day = np.bincount(dates.dayofweek, minlength=7).min() > len(dates) / 14
+            every_day = np.bincount(dates.day_of_week, minlength=7).min() > len(dates) / 14
             return 365 if periods == 252 and every_day else periods
     raise DataError(
         f"The dates are typically {days:g} days apart, which is no usual frequency. Pass periods_per_year=."

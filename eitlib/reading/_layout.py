@@ -62,7 +62,9 @@ def read_table(sheet: Sheet, reading: Reading, stem: str) -> pd.DataFrame:
     dates = parse_dates(texts, reading.dayfirst, lambda k: rows[(codes == k).argmax()])[codes]
 
     fields, names = _field_and_name_rows(header, date_column)
-    others = [k for k in range(len(columns)) if k != date_column and not _is_filler(names[k], columns[k])]
+    others = [
+        k for k in range(len(columns)) if k != date_column and not _is_filler(names[k], columns[k], k < date_column)
+    ]
     preferred = _RETURNS + _PRICES if reading.returns else _PRICES + _RETURNS
     ticker = None if fields else _ticker_column(names, columns, others, dates)
     if ticker is None and (remarks := [k for k in others if _is_remarks(columns[k])]):
@@ -183,14 +185,14 @@ def _field_and_name_rows(header: list[list[str]], date_column: int) -> tuple[lis
     return [], list(rows[-1])
 
 
-def _is_filler(name: str, column: Any) -> bool:
+def _is_filler(name: str, column: Any, before_dates: bool) -> bool:
     """An empty column with no name, or the row numbers that pandas and R write."""
     if _key(name) not in ("", "unnamed0", "index", "no", "row", "id", "x"):
         return False
     codes, texts = _distinct(column)
     counting = texts[0] in ("0", "1") and texts == [str(k + int(texts[0])) for k in range(len(codes))]
     shuffled = _key(name) in ("", "unnamed0") and len(texts) == len(codes) and all(map(str.isdecimal, texts))
-    return counting or shuffled or (not name and texts == [""])
+    return (before_dates and (counting or shuffled)) or (not name and texts == [""])
 
 
 def _is_remarks(column: Any) -> bool:

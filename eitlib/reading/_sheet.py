@@ -180,17 +180,18 @@ def _collect(rows: Iterable[tuple[int, list[str]]]) -> Sheet:
         pending.clear()
 
     for number, row in rows:
-        refuse_beyond(seen := seen + max(1, len(row)), MAX_CELLS, "cells")
+        seen += len(row) or 1
         while row and not row[-1].strip():
             row.pop()
         if row:
             numbers.append(number)
             pending.append(row)
             width = max(width, len(row))
+        if seen > MAX_CELLS or width * len(numbers) > MAX_CELLS or width > MAX_COLUMNS:
             refuse_beyond(width, MAX_COLUMNS, "columns")
-            refuse_beyond(width * len(numbers), MAX_CELLS, "cells")
-            if width * len(pending) >= _CHUNK:
-                flush()
+            refuse_beyond(max(seen, width * len(numbers)), MAX_CELLS, "cells")
+        if len(pending) >= 5000 or width * len(pending) >= _CHUNK:
+            flush()
     if not numbers:
         raise DataError("it is empty.")
     flush()

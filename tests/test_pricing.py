@@ -86,3 +86,13 @@ def test_serial_and_parallel_grids_agree():
     cases = [(start, 30) for start in range(0, 30, 5)]
     assert list(grid(weights, cases, jobs=2).items()) == [(case, weights(*case)) for case in cases]
     assert grid(weights, cases, jobs=1) == grid(weights, cases, jobs=2)
+
+
+@pytest.mark.data("orlib/indtrack8")
+def test_cold_starts_at_the_edge_of_feasibility():
+    window = eit.load("orlib/russell3000")[:200]
+    low = eit.min_underperformance(window).objective
+    high = (window.benchmark - window.returns[window.returns.mean().idxmax()]).max()
+    levels = np.linspace(low, high, 100)[:4]
+    cold = [eit.max_excess_return(window, level).objective for level in levels]
+    assert cold == pytest.approx([s.objective for s in eit.excess_return_frontier(window, levels)], abs=1e-8)

@@ -57,7 +57,8 @@ class PricingSolver:
         while True:
             status = self._run(deadline, strategy)
             outside = self.asset_column < 0
-            if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            undecided = status == Status.kUnknown and outside.any()  # as a nearly infeasible working set can be
+            if undecided or status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
                 if not outside.any():
                     raise InfeasibleError(NO_SOLUTION)
                 # A proof of infeasibility prices the assets as duals do. If it names none, try them all.

@@ -4,21 +4,16 @@ import argparse
 import cProfile
 import importlib.metadata
 import io
-import multiprocessing
 import os
 import platform
 import pstats
 import re
-import resource
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,26 +21,9 @@ import eitlib as eit
 from eitlib._files import write_atomically
 
 from . import rivals, work
+from .timing import Prepare, Timing, time_apart
 
 PAGE = Path(__file__).resolve().parents[2] / "book/speed.md"
-Prepare = Callable[[], work.Call]
-
-
-class Timing(NamedTuple):
-    seconds: float
-    megabytes: float
-    objectives: list[float]
-    prepare: Prepare
-
-
-def _time(prepare: Prepare) -> Timing:
-    call, times = prepare(), []
-    while len(times) < 5 and sum(times) < 6:
-        started = time.perf_counter()
-        objectives = call()
-        times.append(time.perf_counter() - started)
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return Timing(statistics.median(times), peak / (2**20 if sys.platform == "darwin" else 2**10), objectives, prepare)
 
 
 def _command(*arguments: str) -> float:
@@ -68,8 +46,7 @@ class Report:
         """Time each entry, and hold its objectives against the first's."""
         timings: dict[str, Timing] = {}
         for who, prepare in entries.items():
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                timings[who] = this = process.submit(_time, prepare).result()
+            timings[who] = this = time_apart(prepare)
             first = next(iter(timings.values()))
             error = np.max(
                 np.abs(np.subtract(this.objectives, first.objectives)) / np.maximum(1, np.abs(first.objectives))

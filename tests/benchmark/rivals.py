@@ -1,5 +1,7 @@
 """Three problems as each rival would state them. Every function returns the weights."""
 
+import warnings
+
 import numpy as np
 import pyomo.environ as pyo
 from scipy.optimize import linprog
@@ -83,7 +85,10 @@ def with_skfolio(market: eit.Market, problem: str, parameter: float | None) -> n
         settings["objective_function"] = ObjectiveFunction.MAXIMIZE_RATIO
     elif parameter is not None:
         settings["min_return"] = least_total_excess(market, parameter) / len(market)
-    return MeanRisk(**settings).fit(excess_returns(market, problem, parameter)).weights_
+    tight = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-11)  # or its objectives agree only to 3e-7
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The covariance matrix is not positive definite")
+        return MeanRisk(**settings, solver_params=tight).fit(excess_returns(market, problem, parameter)).weights_
 
 
 CONTESTANTS = {

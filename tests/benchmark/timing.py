@@ -1,0 +1,36 @@
+"""Timing one piece of work, in a process of its own so that its peak memory is its own."""
+
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+from . import work
+
+Prepare = Callable[[], work.Call]
+
+
+class Timing(NamedTuple):
+    seconds: float
+    megabytes: float
+    objectives: list[float]
+    prepare: Prepare
+
+
+def _time(prepare: Prepare) -> Timing:
+    call, times = prepare(), []
+    while len(times) < 5 and sum(times) < 6:
+        started = time.perf_counter()
+        objectives = call()
+        times.append(time.perf_counter() - started)
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return Timing(statistics.median(times), peak / (2**20 if sys.platform == "darwin" else 2**10), objectives, prepare)
+
+
+def time_apart(prepare: Prepare) -> Timing:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_time, prepare).result()

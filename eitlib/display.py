@@ -54,6 +54,7 @@ def explore(draw: Callable[[Any], Figure], values: Sequence[Any], label: Callabl
     move = "[...this.closest('.explore').lastElementChild.children].forEach((f, k) => f.hidden = k != this.value)"
     slider = (
         f'<input type="range" min="0" max="{len(values) - 1}" value="0" autocomplete="off" '
+        'data-lm-suppress-shortcuts="true" '  # or JupyterLab takes the arrow keys for itself
         f'style="width:60%;vertical-align:middle" oninput="{move}">'
     )
     page = f'<div class="explore"><label>Drag to explore {slider}</label><div>{frames}</div></div>'

@@ -11,4 +11,5 @@ def definitions(notebook: str | Path) -> SimpleNamespace:
     for cell in json.loads(Path(notebook).read_text(encoding="utf-8"))["cells"]:
         if "definitions" in cell["metadata"].get("tags", []):
             exec("".join(cell["source"]), names)
-    return SimpleNamespace(**names)
+    # exec adds __builtins__, and a kernel's cannot be sent to other processes.
+    return SimpleNamespace(**{name: value for name, value in names.items() if name != "__builtins__"})

@@ -76,7 +76,7 @@ def test_a_search_cut_short_has_an_honest_status_and_a_valid_gap(model, monkeypa
     optimum = LINEAR[model](market, max_assets=3).objective
 
     def impatient(self, deadline, strategy):
-        if self.mirror.is_mixed and len(calls) == 2:
+        if len(calls) == 2 and deadline < np.inf:
             raise _pricing.OutOfTime
         self.highs.setOptionValue("mip_max_improving_sols", 1)
         self.highs.setOptionValue("time_limit", 600.0)

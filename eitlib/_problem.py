@@ -76,6 +76,7 @@ class Problem:
     """A Pyomo `model` that holds the periods `T` and the block `portfolio`; a paper adds its constraints on y.
 
     `solve` may be called again after adding constraints, or changing the objective or a variable's bounds.
+    A constraint's rule should not refer to the Problem: that cycle keeps HiGHS's memory until Python next collects.
     """
 
     def __init__(

@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -75,6 +77,18 @@ def test_a_frontier_keeps_the_order_of_its_levels():
     market, levels = random_market(2, periods=40, assets=300), [0.01, 0.05, 0.0, 0.01]
     together = [solution.objective for solution in eit.excess_return_frontier(market, levels)]
     assert together == pytest.approx([eit.max_excess_return(market, level).objective for level in levels])
+
+
+@pytest.mark.parametrize("model", LINEAR)
+def test_the_solver_is_freed_without_waiting_for_the_garbage_collector(model):
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(thing) is _pricing.PricingSolver for thing in gc.get_objects())
+        LINEAR[model](random_market(0))
+        assert sum(type(thing) is _pricing.PricingSolver for thing in gc.get_objects()) == before
+    finally:
+        gc.enable()
 
 
 def test_serial_and_parallel_grids_agree():

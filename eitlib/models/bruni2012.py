@@ -26,13 +26,13 @@ def cumulative_dominance(market: Market, return_level: float | None = None, **op
     """
     problem = Problem(market, **options)
     floor = _require_return(problem, return_level)
-    m = problem.model
+    m, index = problem.model, problem.index
     m.d = pyo.Var(m.T, bounds=(0, None))
-    m.shortfall = pyo.Constraint(m.T, rule=lambda m, t: m.portfolio.y[t] + m.d[t] >= problem.index[t])
+    m.shortfall = pyo.Constraint(m.T, rule=lambda m, t: m.portfolio.y[t] + m.d[t] >= index[t])
     m.epsilon = pyo.Objective(expr=pyo.quicksum(m.d.values()), sense=pyo.minimize)
     found = problem.optimise()
     verify("the return level", floor - found.returns.sum())
-    return found.solution(np.maximum(problem.index - found.returns, 0).sum())
+    return found.solution(np.maximum(index - found.returns, 0).sum())
 
 
 def second_order_dominance(

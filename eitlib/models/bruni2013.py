@@ -58,7 +58,7 @@ def excess_return_frontier(market: Market, risk_levels: Iterable[float], **optio
 
 def _risk_model(market: Market, options: Options) -> Problem:
     problem = Problem(market, **options)
-    m = problem.model
+    m, index = problem.model, problem.index
     m.K = pyo.Var()
-    m.underperformance = pyo.Constraint(m.T, rule=lambda m, t: m.portfolio.y[t] + m.K >= problem.index[t])
+    m.underperformance = pyo.Constraint(m.T, rule=lambda m, t: m.portfolio.y[t] + m.K >= index[t])
     return problem

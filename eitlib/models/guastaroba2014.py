@@ -57,10 +57,10 @@ class _Search:
         self.best: Found | None = None
         self.ratio, self.ceiling, self.least_shortfall = 0.0, math.inf, 0.0
 
-        m, y = problem.model, problem.model.portfolio.y
+        m, y, goal = problem.model, problem.model.portfolio.y, self.goal
         m.d = pyo.Var(m.T, bounds=(0, None))
-        m.below_target = pyo.Constraint(m.T, rule=lambda m, t: y[t] + m.d[t] >= self.goal[t])
-        m.gain = pyo.Expression(expr=pyo.quicksum(y.values()) - self.goal.sum())
+        m.below_target = pyo.Constraint(m.T, rule=lambda m, t: y[t] + m.d[t] >= goal[t])
+        m.gain = pyo.Expression(expr=pyo.quicksum(y.values()) - goal.sum())
         m.shortfall = pyo.Expression(expr=pyo.quicksum(m.d.values()))
         m.share = pyo.Param(initialize=0.0, mutable=True)  # ratio / (1 + ratio), which keeps the costs below 1
         m.trade_off = pyo.Objective(expr=(1 - m.share) * m.gain - m.share * m.shortfall, sense=pyo.maximize)
